@@ -1,0 +1,32 @@
+"""The exceptions and warnings that spectralfp raises on purpose."""
+
+
+class SpectralFPError(Exception):
+    """Base of every error below."""
+
+
+class InputError(SpectralFPError, ValueError):
+    """A value, file or combination of options cannot be used."""
+
+
+class UnsupportedError(InputError, AttributeError):
+    """An engine or observable does not cover this model.
+
+    It is also an ``AttributeError``, so ``hasattr(state, "particle_stress")`` works.
+    """
+
+
+class ConvergenceError(SpectralFPError, RuntimeError):
+    """No result within the tolerance could be found."""
+
+
+class StorageError(SpectralFPError, OSError):
+    """A file could not be written, for example because the disk is full."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result is returned, but is less accurate than was asked for."""
+
+
+class Notice(UserWarning):
+    """Something was chosen or left out on the user's behalf."""
