@@ -1,0 +1,1 @@
+"""The solvers. They take a `Problem` and return plain arrays."""

@@ -1,0 +1,1 @@
+"""What is being solved: flows, particles, diffusion. Validated, frozen and free of solvers."""
