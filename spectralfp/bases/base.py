@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -85,6 +85,10 @@ class Basis(ABC):
         """The uniform density."""
         return resized(np.array([self.area**-0.5]), self.size(lmax))
 
+    def plane_weights_in(self, lmax: int, frame: Array) -> Array:
+        """`plane_weights` for angles about the axes that are the rows of `frame`."""
+        return _turned_plane_weights(self, lmax, frame.tobytes())
+
     def class_of(self, orders: Array, mirrors: Sequence[int]) -> Array:
         """Label modes by their signs under reflection of the axes `mirrors`; 0 is even in all."""
         is_sine, is_odd = orders < 0, orders % 2 == 1
@@ -134,3 +138,9 @@ class Basis(ABC):
         last = np.flatnonzero(np.abs(coefficients) > threshold).max(initial=0)
         degree = self.modes(self.lmax(len(coefficients)))[0][last]
         return coefficients[: self.size(int(degree))]
+
+
+@lru_cache(maxsize=8)
+def _turned_plane_weights(basis: Basis, lmax: int, frame: bytes) -> Array:
+    inverse = np.frombuffer(frame).reshape(3, 3).T
+    return np.array([basis.in_frame(row, inverse) for row in basis.plane_weights(lmax)])

@@ -14,9 +14,26 @@ from scipy import sparse
 
 from spectralfp.arrays import Array
 from spectralfp.bases import Basis
+from spectralfp.engines.dynamics import Dynamics
+from spectralfp.engines.generator import Generator, Modes
+from spectralfp.engines.matrix import MatrixEngine
 
 # A coupling takes each source Y_lm to the degree l + Δl and the order m + Δm, with a weight.
 Coupling = tuple[int, int, Array]
+
+
+class HarmonicEngine(MatrixEngine):
+    """The paper's linear algebra for any gradient; it needs neither Dedalus nor MPI."""
+
+    method = "harmonic"
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.max_lmax = dynamics.basis.max_lmax
+
+    def assemble(self, modes: Modes) -> Generator:
+        basis, degrees = modes.dynamics.basis, modes.numbers[0]
+        drifts = [drift_operator(basis, modes.lmax, modes.active, m) for m in modes.drift_parts]
+        return Generator(modes, drifts, -degrees * (degrees + basis.dim - 2.0))
 
 
 def drift_operator(basis: Basis, lmax: int, active: Array, drift: Array) -> sparse.csr_array:

@@ -101,6 +101,18 @@ class Flow:
         if stop > start:
             yield piece, start, stop
 
+    def _mean_gradients(self, edges: Array) -> Array:
+        """Roughly the mean of G between each two `edges`, however brief the pieces are."""
+        if self.frequency:
+            strain = np.sin(self.frequency * edges)[:, None] / self.frequency * self._series.ravel()
+        else:
+            even = np.arange(0, self._series.shape[1], 2)
+            means = np.einsum("k,nkij->nij", 1 / (1 - even**2), self._series[:, ::2]).reshape(-1, 9)
+            knots = np.clip(self.knots, edges[0], edges[-1])
+            at_knots = np.cumsum(np.vstack([np.zeros(9), np.diff(knots)[:, None] * means]), axis=0)
+            strain = np.column_stack([np.interp(edges, knots, entry) for entry in at_knots.T])
+        return (np.diff(strain, axis=0) / np.diff(edges)[:, None]).reshape(-1, 3, 3)
+
     def _gradients(self) -> Array:
         """Matrices whose combinations hold every value that G takes."""
         return self._series.reshape(-1, 3, 3)

@@ -114,6 +114,9 @@ class Problem:
 
     def _check_combination(self) -> None:
         gradients = self.flow._gradients()
+        for name, size in (("rate", np.abs(gradients).max()), ("D", self._uniform_diffusion)):
+            if size and not 1e-60 < size < 1e60:  # products of them must stay in range
+                raise InputError(f"{name} is {size:g}; choose units that keep it within 1e±60")
         leaves_plane = gradients[:, 2, :2].any() or gradients[:, :2, 2].any()
         if self.dim == 2 and (leaves_plane or self.flow.plane not in (None, "xy")):
             raise InputError("in 2D the flow must stay in the xy plane, but this one involves z")

@@ -4,8 +4,8 @@ Every model here has the form
 
     dψ/dt = -div(ψ (I - pp) M p) + div((d + D(p)) grad ψ),
 
-and a term adds to the drift matrix M or to the uniform diffusivity d. All engines, and the
-mean rotation, take M and d from `motion`.
+and a term adds to the drift matrix M or to the uniform diffusivity d. A term is given the traceless
+gradient and the order tensor Q. All engines, and the mean rotation, take M and d from `motion`.
 """
 
 import math
@@ -83,7 +83,8 @@ def terms_of(problem: Problem) -> list[Term]:
 
 
 def motion(problem: Problem, gradient: Array, order: Array | None = None) -> Motion:
-    """M and d for a traceless gradient and, in a nonlinear model, the order tensor Q."""
+    """M and d for a 3×3 velocity gradient and, in a nonlinear model, the order tensor Q."""
+    gradient = problem._felt(gradient)
     total = Motion(np.zeros_like(gradient))
     order = np.zeros_like(gradient) if order is None else order
     for term in terms_of(problem):

@@ -1,0 +1,51 @@
+"""The Dedalus engine. Nothing outside this folder imports Dedalus, and nothing here until used."""
+
+import logging
+import os
+from functools import cache
+from typing import Any
+
+from spectralfp.errors import InputError
+
+INSTALL_RECIPE = (
+    "install a compiler, MPI and FFTW (Debian: apt-get install build-essential libopenmpi-dev "
+    "openmpi-bin libfftw3-dev libfftw3-mpi-dev; macOS: brew install open-mpi fftw), then, in a "
+    'clone of spectralfp: CC=mpicc pip install ".[dedalus]"'
+)
+
+
+def is_available() -> bool:
+    """Whether Dedalus can be imported."""
+    return not isinstance(_imported(), Exception)
+
+
+def public() -> Any:
+    """The module ``dedalus.public``."""
+    module = _imported()
+    if isinstance(module, Exception):
+        reason = str(module).splitlines()[0] if str(module) else type(module).__name__
+        raise InputError(
+            f"the dedalus method needs Dedalus, which could not be imported ({reason}). "
+            f"Use the harmonic method, or {INSTALL_RECIPE}"
+        )
+    return module
+
+
+@cache
+def _imported() -> Any:
+    """Import Dedalus, undoing what that does to the user's logging and environment."""
+    root = logging.getLogger()
+    level, handlers, disabled = root.level, root.handlers[:], root.manager.disable
+    had_thread_limit = "NUMEXPR_MAX_THREADS" in os.environ
+    logging.disable(logging.WARNING)  # it warns of threads, which we limit ourselves
+    try:
+        import dedalus.public as module
+    except (ImportError, RuntimeError, OSError) as error:  # mpi4py without MPI: RuntimeError
+        return error
+    finally:
+        root.setLevel(level)
+        root.handlers[:] = handlers
+        logging.disable(disabled)
+        if not had_thread_limit:
+            os.environ.pop("NUMEXPR_MAX_THREADS", None)
+    return module

@@ -1,0 +1,93 @@
+"""A problem as the engines see it: its symmetries, its scales, and its motion at any time."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from spectralfp.arrays import Array, resized
+from spectralfp.bases import basis_for
+from spectralfp.model.flow import deviator
+from spectralfp.model.problem import Problem
+from spectralfp.model.terms import Motion, is_nonlinear, motion
+
+
+class Dynamics:
+    """Everything about a problem that does not depend on how it is discretised."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.flow = problem, problem.flow
+        self.basis = basis_for(problem.dim)
+        self.profile = problem._profile
+        self.is_nonlinear = is_nonlinear(problem)
+        gradients = self.flow._gradients()
+        strongest = gradients[np.linalg.norm(gradients, axis=(1, 2)).argmax()]
+        self._spanning_gradients = np.linalg.norm(strongest) * _span(gradients)
+        fastest = motion(problem, strongest, np.eye(problem.dim) / 2 if self.is_nonlinear else None)
+        resting = motion(problem, np.zeros((3, 3)))
+        self.has_constant_diffusion = self.flow.is_steady or fastest.diffusion == resting.diffusion
+        self.peak_drift = float(np.linalg.norm(fastest.drift))
+        self.peak_diffusion = fastest.diffusion + (self.profile.bounds[1] if self.profile else 0)
+
+    def motion(self, piece: int = 0, time: float = 0.0, order: Array | None = None) -> Motion:
+        """M and d at a time within a smooth piece of the flow."""
+        return motion(self.problem, self.flow._gradient_in(piece, time), order)
+
+    def is_frozen(self, piece: int) -> bool:
+        """Whether the equation is linear with constant coefficients in this piece."""
+        return self.flow._is_constant_in(piece) and not self.is_nonlinear
+
+    def longest_step(self, piece: int) -> float:
+        """A step short enough that error control cannot overlook how G varies in this piece."""
+        if self.flow.frequency:
+            return 1 / self.flow.frequency
+        if self.flow._is_constant_in(piece):
+            return np.inf
+        return float(np.ptp(self.flow.knots[piece : piece + 2])) * 2 / self.flow._series.shape[1]
+
+    def order(self, coefficients: Array) -> Array:
+        """The order tensor Q of a state."""
+        weights = self.basis.moment_weights[0]
+        return deviator(weights @ resized(coefficients, weights.shape[-1]))
+
+    @cached_property
+    def mirrors(self) -> set[int]:
+        """The axes whose reflection leaves the equation unchanged."""
+        drifts = [motion(self.problem, gradient).drift for gradient in self._spanning_gradients]
+        axes = {k for k in range(self.basis.dim) if all(_commutes(m, [k]) for m in drifts)}
+        return axes & self.basis.mirrors_of(self.profile.coefficients) if self.profile else axes
+
+    def drift_parts(self, mirrors: Iterable[int]) -> Array:
+        """Orthonormal matrices that span every M met by a state with these mirror planes."""
+        dim = self.basis.dim
+        orders = [np.zeros((dim, dim))]
+        if self.is_nonlinear:
+            for first, second in combinations_with_replacement(np.eye(dim), 2):
+                order = deviator(np.outer(first, second) + np.outer(second, first))
+                if _commutes(order, mirrors):
+                    orders.append(order)
+        gradients = [np.zeros((3, 3)), *self._spanning_gradients]
+        drifts = [motion(self.problem, g, order).drift for g in gradients for order in orders]
+        return _span(np.array(drifts))
+
+
+def _commutes(matrix: Array, mirrors: Iterable[int]) -> bool:
+    off_diagonal = matrix - np.diag(np.diag(matrix))
+    return not any(off_diagonal[axis].any() or off_diagonal[:, axis].any() for axis in mirrors)
+
+
+def _span(matrices: Array) -> Array:
+    """An orthonormal basis for some matrices; entries that are zero in all stay exactly zero."""
+    rows = matrices.reshape(len(matrices), -1)
+    rows = rows[rows.any(axis=1)]
+    used = rows.any(axis=0)
+    if not used.any():
+        return np.zeros((0, *matrices.shape[1:]))
+    rows = rows / np.abs(rows).max(axis=1, keepdims=True)  # a faint part may act for long
+    if len(rows) == 1:
+        return (rows / np.linalg.norm(rows)).reshape(1, *matrices.shape[1:])
+    _, sizes, directions = np.linalg.svd(rows[:, used], full_matrices=False)
+    basis = np.zeros((np.count_nonzero(sizes > 1e-14 * sizes[0]), rows.shape[1]))
+    basis[:, used] = directions[: len(basis)]
+    return basis.reshape(-1, *matrices.shape[1:])

@@ -1,0 +1,134 @@
+"""The slowest eigenvalues of a sparse generator, by real part, wherever they oscillate."""
+
+import math
+from functools import cache
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
+
+from spectralfp.arrays import Array
+from spectralfp.engines.factorization import Factorizer
+from spectralfp.errors import ConvergenceError
+
+_DENSE_SIZE = 300
+_PADE_DEGREE = 6
+_PADE_REACH = 6.0  # up to this |z| the approximant has the modulus of exp(z) to 1e-3
+
+
+def slowest_first(eigenvalues: Array) -> Array:
+    """The order by real part; among modes that decay alike, by frequency."""
+    order = np.argsort(-eigenvalues.real, kind="stable")
+    rates = eigenvalues.real[order]
+    is_new_level = np.abs(np.diff(rates, prepend=rates[:1])) > 1e-10 * np.abs(rates)
+    return order[np.lexsort((eigenvalues.imag[order], np.cumsum(is_new_level)))]
+
+
+def search(factorizer: Factorizer, count: int, frequency: float) -> tuple[Array, Array]:
+    """At least `count` slowest eigenvalues with Im >= 0, and their vectors as columns.
+
+    The slowest modes of A are the largest of exp(τA), whatever their frequency, so Arnoldi
+    iteration on it finds them in order. τ is short enough to see past `frequency`.
+    """
+    matrix = factorizer.matrix
+    if factorizer.size <= max(_DENSE_SIZE, 12 * count):
+        return _upper_half(*linalg.eig(matrix.toarray()))
+    while True:
+        values, vectors = _search_propagator(factorizer, count, _PADE_REACH / frequency)
+        highest = np.abs(values[:count]).max()
+        if highest < 0.75 * frequency:
+            return values, vectors
+        frequency = 2 * highest
+
+
+def refine(factorizer: Factorizer, values: Array, vectors: Array) -> tuple[Array, Array]:
+    """Polish approximate eigenpairs by inverse iteration, treating close ones as a block."""
+    matrix = factorizer.matrix
+    scale = np.abs(values.real) + 1e-6 * np.abs(values).max()
+    refined_values, refined_vectors = [], []
+    left = np.ones(len(values), bool)
+    while left.any():
+        first = int(np.argmax(left))
+        group = left & (np.abs(values - values[first]) < 0.05 * scale[first])
+        left &= ~group
+        block, shift = vectors[:, group], complex(values[group].mean())
+        if abs(shift.imag) < 0.05 * scale[first]:  # real modes, or a pair about to split into two
+            is_pair = values[group].imag > 0
+            block, shift = np.hstack([block.real, block[:, is_pair].imag]), shift.real
+        # The offset keeps an exact eigenvalue from making the factors singular.
+        solve = factorizer.solver(shift + 1e-5 * scale[first])
+        residual = np.inf
+        for _ in range(40):
+            block = np.linalg.qr(solve(block))[0]
+            image = matrix @ block
+            projected = block.conj().T @ image
+            previous, residual = residual, np.linalg.norm(image - block @ projected)
+            if residual < 1e-13 * scale[first] or residual > 0.7 * previous:
+                break
+            if residual < 1e-7 * scale[first]:
+                # Correcting by the residual removes what the factors lost to rounding.
+                block = np.linalg.qr(block - solve(image - block @ projected))[0]
+                projected = block.conj().T @ (matrix @ block)
+                if residual < 1e-10 * scale[first]:
+                    break
+        found, mixing = np.linalg.eig(projected)
+        found, polished = _upper_half(found, block @ mixing)
+        refined_values.append(found)
+        refined_vectors.append(polished)
+    return np.concatenate(refined_values), np.hstack(refined_vectors)
+
+
+def _search_propagator(factorizer: Factorizer, count: int, duration: float) -> tuple[Array, Array]:
+    poles, residues = _pade_fractions()
+    solvers = [factorizer.solver(pole / duration) for pole in poles]
+    size, rng = factorizer.size, np.random.default_rng(0)
+    found = np.zeros((size, 0))
+
+    def propagate(state: Array) -> Array:
+        state = (state - found @ (found.T @ state)).astype(complex)
+        parts = (residue * solve(state) for residue, solve in zip(residues, solvers, strict=True))
+        moved = 2 / duration * np.real(sum(parts))
+        return moved - found @ (found.T @ moved)
+
+    operator = LinearOperator((size, size), propagate, dtype=float)
+    wanted, weakest = 2 * count, None
+    # Arnoldi sees one vector of a repeated eigenvalue, so search again with the known ones removed.
+    while True:
+        try:
+            factors, vectors = eigs(
+                operator, wanted, v0=rng.standard_normal(size), tol=1e-7, maxiter=300,
+                ncv=min(size - 1, 4 * count + 40),
+            )
+        except ArpackNoConvergence:
+            raise ConvergenceError("the search for slow modes did not converge; lower Pe") from None
+        if weakest is not None and np.abs(factors).max() < weakest:
+            return values, modes
+        found = linalg.orth(np.hstack([found, vectors.real, vectors.imag]), rcond=1e-6)
+        values, mixing = np.linalg.eig(found.T @ (factorizer.matrix @ found))
+        values, modes = _upper_half(values, found @ mixing)
+        last = values[min(count, len(values)) - 1]
+        wanted, weakest = 2, (np.exp(duration * last.real) if len(values) >= count else 0.0)
+
+
+def _upper_half(values: Array, vectors: Array) -> tuple[Array, Array]:
+    """One of each conjugate pair, slowest first. A pair split only by rounding is two real modes."""
+    values, vectors = values.astype(complex), vectors.astype(complex)
+    is_false_pair = (values.imag != 0) & (np.abs(values.imag) < 1e-11 * np.abs(values))
+    for index in np.flatnonzero(is_false_pair):
+        part = vectors[:, index].real if values[index].imag > 0 else vectors[:, index].imag
+        values[index], vectors[:, index] = values[index].real, part / np.linalg.norm(part)
+    kept = np.flatnonzero(values.imag >= 0)
+    kept = kept[slowest_first(values[kept])]
+    return values[kept], vectors[:, kept]
+
+
+@cache
+def _pade_fractions() -> tuple[Array, Array]:
+    """Poles above the real axis, and residues, of the L-stable Padé approximant of exp."""
+    n, m = _PADE_DEGREE - 1, _PADE_DEGREE
+    above = np.polynomial.Polynomial([math.comb(n, k) / math.perm(n + m, k) for k in range(n + 1)])
+    below = np.polynomial.Polynomial(
+        [(-1) ** k * math.comb(m, k) / math.perm(n + m, k) for k in range(m + 1)]
+    )
+    poles = below.roots()[below.roots().imag > 0]
+    return poles, above(poles) / below.deriv()(poles)

@@ -1,0 +1,79 @@
+"""Sparse LU factors, ordered by nested dissection of the lattice of modes."""
+
+import os
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from spectralfp.arrays import Array
+from spectralfp.errors import ConvergenceError
+
+Solver = Callable[[Array], Array]
+
+
+class Factorizer:
+    """Solves (A - shift) x = b for one matrix A, kept to the modes `among`, and any shift."""
+
+    def __init__(self, matrix: sparse.csr_array, among: Array, degrees: Array, orders: Array) -> None:
+        self._whole, self._among = matrix, among
+        self.size = len(among)
+        entries = matrix.tocoo()
+        lattice = [
+            # Cells as wide as the stencil, so that one line of cells separates its two sides.
+            numbers[among] // max(1, np.abs(numbers[entries.row] - numbers[entries.col]).max(initial=0))
+            for numbers in (degrees, np.abs(orders))
+        ]
+        self._order = _dissection_order(*lattice)
+        self._inverse = np.argsort(self._order)
+        self._ordered = sparse.csc_array(matrix[among[self._order]][:, among[self._order]])
+
+    @cached_property
+    def matrix(self) -> sparse.csr_array:
+        """A itself."""
+        return self._whole[self._among][:, self._among]
+
+    def solver(self, shift: complex = 0.0, *, pivoting: bool = False) -> Solver:
+        """Factorise A - shift. Without pivoting it is several times faster, but loses digits."""
+        matrix = self._ordered
+        if shift:
+            matrix = matrix - shift * sparse.eye_array(self.size, format="csc")
+        try:
+            if pivoting:
+                factors = splu(matrix)
+            else:
+                factors = splu(matrix, "NATURAL", diag_pivot_thresh=0, relax=4, panel_size=8)
+        except MemoryError:
+            raise ConvergenceError(f"out of memory factorising {self.size:,} unknowns") from None
+        except RuntimeError as error:
+            if pivoting:
+                raise ConvergenceError(f"the operator cannot be factorised: {error}") from None
+            return self.solver(shift, pivoting=True)
+        return lambda right_side: factors.solve(right_side[self._order])[self._inverse]
+
+
+def require_memory(unknowns: int, lmax: int) -> None:
+    """Refuse a factorisation on the sphere that this machine could not hold."""
+    # Measured: the factors take about this many bytes; denser symmetry classes fill in more.
+    needed = 400 * unknowns * np.log2(max(lmax, 2)) * np.sqrt(max(1, 8 * unknowns / (lmax + 2) ** 2))
+    if hasattr(os, "sysconf"):
+        installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        if needed > 0.7 * installed:
+            raise ConvergenceError(
+                f"lmax {lmax} would need about {needed / 2**30:.0f} GiB of memory, and this machine "
+                f"has {installed / 2**30:.0f} GiB; loosen tol or lower Pe"
+            )
+
+
+def _dissection_order(x: Array, y: Array) -> Array:
+    """Sort cells so that each line that halves a box comes after both halves."""
+    x, y = x + 1, y + 1  # the lines through 0 would separate nothing
+    bits = int(max(x.max(initial=1), y.max(initial=1))).bit_length()
+    values = np.arange(1 << bits)
+    spread = sum(((values >> bit) & 1) << (2 * bit) for bit in range(bits))
+    x, y = 2 * np.asarray(spread)[x], np.asarray(spread)[y]
+    # Along a Z-order curve a box is a range, and its cut is the lowest set bit of x or y.
+    level = np.maximum(x & -x, y & -y)
+    return np.lexsort((x | y, level, x | y | (2 * level - 1)))

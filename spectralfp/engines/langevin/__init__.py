@@ -1,0 +1,1 @@
+"""Langevin simulation of independent particles, as a check on the spectral engines."""

@@ -1,0 +1,262 @@
+"""Steady averages, ensemble transients and single trajectories.
+
+Particles are split into independent groups. The scatter between the groups' averages gives
+standard errors that hold however correlated the samples are in time.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from spectralfp import progress
+from spectralfp.arrays import Array
+from spectralfp.engines import forecast
+from spectralfp.engines.dynamics import Dynamics
+from spectralfp.engines.langevin.ensemble import Ensemble
+from spectralfp.errors import ConvergenceError
+
+GROUPS = 64
+MAX_PARTICLES = 20_000_000
+MAX_WORK = 2e10  # particles times steps: about half an hour
+STANDARD_ERRORS = 3  # how many of them `tol` and the error estimate stand for
+_STEADY_PARTICLES = 4096
+_MAX_DENSITY_LMAX = 128
+
+Averages = dict[str, Array]
+# Averages per group, from the time and unit vectors of shape (groups, particles, dim).
+Measure = Callable[[float, Array], Averages]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How a simulation is run."""
+
+    tol: float
+    scheme: str
+    dt: float
+    seed: tuple[int, ...]
+    particles: int | None = None
+    lmax: int | None = None
+
+
+class Sample(NamedTuple):
+    """Averages per group, the density's coefficients, and the particles at the end."""
+
+    groups: Averages
+    coefficients: Array
+    particles: Array
+    checkpoint: dict[str, Array] | None = None
+
+
+def default_step(dynamics: Dynamics, scheme: str, tol: float) -> float:
+    """A step whose bias is well below the standard error; the paper's step for its schemes."""
+    rate = dynamics.peak_drift + dynamics.flow.frequency
+    if scheme != "split":
+        return 1e-3 / (max(rate, dynamics.peak_diffusion) or 1.0)
+    if dynamics.flow.is_steady and not dynamics.is_nonlinear:
+        # Jeffery's step is exact, so only the rate at which it reshapes the noise matters.
+        rate = max(forecast.slow_rates(dynamics)[1], rate / 8)
+    step = 3 * np.sqrt(tol) / (rate + 6 * dynamics.peak_diffusion or 1e-100)
+    if dynamics.profile:  # a varying D makes the noise step first order
+        low, high = dynamics.profile.bounds
+        degree = dynamics.basis.modes(dynamics.profile.degree)[0]
+        weights = dynamics.profile.coefficients[1:] ** 2
+        roughness = degree[1:] ** 2 @ weights / (weights.sum() or 1.0)
+        step = min(step, 2 * tol / ((high - low) * roughness or 1e-100))
+    return float(step)
+
+
+def steady(dynamics: Dynamics, plan: Plan, initial: Array, measure: Measure) -> Sample:
+    """Average over particles and time, after a burn-in, until the errors are within `tol`."""
+    goal = plan.tol / STANDARD_ERRORS
+    # The forecast can be twice too fast, for needles at high Pe.
+    relaxation = 2 / forecast.slow_rates(dynamics)[0]
+    count = _grouped(plan.particles or _STEADY_PARTICLES * (8 if dynamics.is_nonlinear else 1))
+    burn_in = relaxation * np.log(10 / goal) * (2 if dynamics.is_nonlinear else 1)
+    _require_affordable(plan, count, burn_in + 0.1 * relaxation / (count * goal**2))
+    run = _Run(dynamics, plan, initial, count, measure)
+    for stage in range(20):
+        progress.report("Langevin burn-in", stage / 20)
+        run.advance(burn_in / 20 + run.time, join=True)
+    gap = max(1, round(relaxation / 8 / plan.dt)) * plan.dt
+    lmax = plan.lmax or _density_lmax(forecast.steady_lmax(dynamics, plan.tol))
+    samples, wanted = [], max(32, int(0.25 / (count * goal**2)))
+    coefficients, snapshots, restarts = np.zeros(dynamics.basis.size(lmax)), 0, 0
+    while True:
+        while len(samples) < wanted:
+            progress.report("Langevin averaging", len(samples) / wanted)
+            run.advance(run.time + gap)
+            samples.append(run.averages())
+            if len(samples) % 4 == 0:
+                coefficients += dynamics.basis.from_samples(run.particles, lmax)
+                snapshots += 1
+        if (dynamics.is_nonlinear or dynamics.profile) and _is_drifting(samples):
+            if (restarts := restarts + 1) > 3:
+                raise ConvergenceError(
+                    "the ensemble does not settle, and may tumble or wag for ever; follow it with evolve"
+                )
+            samples, coefficients, snapshots, wanted = [], 0 * coefficients, 0, int(1.5 * wanted)
+            continue
+        groups = {name: np.mean([sample[name] for sample in samples], axis=0) for name in samples[0]}
+        excess = largest_standard_error(groups) / goal
+        if excess <= 1:
+            return Sample(groups, coefficients / snapshots, run.particles)
+        # Overshooting keeps the stop from favouring runs whose error happens to look small.
+        wanted = int(1.4 * wanted * excess**2)
+        _require_affordable(plan, count, wanted * gap)
+
+
+def transient(
+    dynamics: Dynamics,
+    plan: Plan,
+    initial: Array,
+    start: float,
+    times: Array,
+    measure: Measure,
+    checkpoint: dict[str, Array] | None = None,
+) -> Iterator[Sample]:
+    """Ensemble averages at each of `times`."""
+    # No average of a particle has a standard deviation above 1; the rest covers its estimate.
+    count = _grouped(plan.particles or 1.1 * (STANDARD_ERRORS / plan.tol) ** 2)
+    _require_affordable(plan, count, times[-1] - start)
+    lmax = plan.lmax or _density_lmax(forecast.transient_lmax(dynamics, start, times[-1], plan.tol))
+    run = _Run(dynamics, plan, initial, count, measure, start)
+    if checkpoint is not None:
+        run.restore(checkpoint)
+    for time in times:
+        progress.report(f"Langevin at t = {time:.6g}", (time - start) / (times[-1] - start or 1))
+        run.advance(float(time))
+        coefficients = dynamics.basis.from_samples(run.particles, lmax)
+        yield Sample(run.averages(), coefficients, run.particles, run.checkpoint())
+
+
+def trajectory(dynamics: Dynamics, plan: Plan, direction: Array, start: float, times: Array) -> Array:
+    """The unit vector of one particle at each of `times`."""
+    _require_affordable(plan, 500, times[-1] - start)  # one particle costs as much as 500
+    rng = np.random.default_rng(plan.seed)
+    ensemble = Ensemble(dynamics, direction.reshape(1, -1, 1).copy(), plan.scheme, plan.dt, rng)
+    path = np.empty((len(times), len(direction)))
+    for index, (left, right) in enumerate(zip([start, *times[:-1]], times, strict=True)):
+        ensemble.advance(left, right)
+        path[index] = ensemble.vectors.ravel()
+    return path
+
+
+def largest_standard_error(groups: Averages) -> float:
+    """The largest standard error among the moments and the order parameters."""
+    a2 = groups["a2"]
+    axes = np.linalg.eigh(a2.mean(axis=0))[1]
+    along = np.einsum("ik,gij,jk->gk", axes, a2, axes)
+    watched = [along - np.roll(along, 1, axis=1), a2, groups["a4"], groups["in_plane"]]
+    return float(max(values.std(axis=0, ddof=1).max() for values in watched) / np.sqrt(len(a2)))
+
+
+class _Run:
+    """An ensemble with a clock.
+
+    A mean field ties the groups together, so that their scatter understates the error. A second
+    ensemble, in which each group has its own field, then supplies the scatter.
+    """
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        plan: Plan,
+        initial: Array,
+        count: int,
+        measure: Measure,
+        time: float = 0.0,
+    ) -> None:
+        self.time, self._plan, self._measure, self._legs = time, plan, measure, 0
+        rng = np.random.default_rng(plan.seed)
+        vectors = np.ascontiguousarray(_drawn(dynamics, initial, count, rng).T[None])
+        self._main = Ensemble(dynamics, vectors, plan.scheme, plan.dt, rng)
+        self._apart = None
+        if dynamics.is_nonlinear:
+            self._apart = Ensemble(dynamics, self._split_up(), plan.scheme, plan.dt, rng)
+
+    @property
+    def particles(self) -> Array:
+        return self._main.vectors[0].T
+
+    def advance(self, time: float, join: bool = False) -> None:
+        """Move on to `time`. With `join`, the groups all follow the one common mean field."""
+        self._legs += 1
+        # A stream per leg lets a resumed run repeat an unbroken one exactly.
+        self._main.rng = np.random.default_rng([*self._plan.seed, self._legs])
+        self._main.advance(self.time, time)
+        if self._apart and join:
+            self._apart.vectors = self._split_up()
+        elif self._apart:
+            self._apart.rng = self._main.rng
+            self._apart.advance(self.time, time)
+        self.time = time
+
+    def averages(self) -> Averages:
+        groups = self._measure(self.time, self.particles.reshape(GROUPS, -1, self.particles.shape[1]))
+        if not self._apart:
+            return groups
+        apart = self._measure(self.time, self._apart.vectors.transpose(0, 2, 1))
+        return {k: groups[k].mean(axis=0) + apart[k] - apart[k].mean(axis=0) for k in groups}
+
+    def checkpoint(self) -> dict[str, Array]:
+        state = {"time": np.array(self.time), "legs": np.array(self._legs), "main": self._main.vectors}
+        return state | ({"apart": self._apart.vectors} if self._apart else {})
+
+    def restore(self, checkpoint: dict[str, Array]) -> None:
+        self.time, self._legs = float(checkpoint["time"]), int(checkpoint["legs"])
+        self._main.vectors = checkpoint["main"]
+        if self._apart:
+            self._apart.vectors = checkpoint["apart"]
+
+    def _split_up(self) -> Array:
+        return self.particles.reshape(GROUPS, -1, self.particles.shape[1]).transpose(0, 2, 1).copy()
+
+
+def _drawn(dynamics: Dynamics, initial: Array, count: int, rng: np.random.Generator) -> Array:
+    """`count` unit vectors, from a density's coefficients or from earlier particles (n, dim)."""
+    basis = dynamics.basis
+    if initial.ndim == 2:
+        # Copies stay within a group, so that the groups remain independent.
+        pools = initial.reshape(GROUPS, -1, basis.dim)
+        return pools[:, np.arange(count // GROUPS) % pools.shape[1]].reshape(count, basis.dim)
+    ceiling = 1.1 * basis.to_grid(initial, 4 * basis.lmax(len(initial))).max()
+    _require_affordable(Plan(0, "", 1.0, ()), count, 10 * ceiling * basis.area)
+    kept, missing = [], count
+    while missing > 0:
+        trial = rng.standard_normal((int(min(1e6, 1.1 * missing * ceiling * basis.area + 10)), basis.dim))
+        trial /= np.linalg.norm(trial, axis=1, keepdims=True)
+        if len(initial) > 1:
+            trial = trial[rng.uniform(0, ceiling, len(trial)) < basis.evaluate(initial, trial)]
+        kept.append(trial)
+        missing -= len(trial)
+    return np.vstack(kept)[:count]
+
+
+def _is_drifting(samples: list[Averages]) -> bool:
+    """Whether the order tensor moves over the record by more than its noise."""
+    a2 = np.array([sample["a2"] for sample in samples])
+    parts = np.array([part.mean(axis=0) for part in np.array_split(a2, 8)])
+    change = parts - parts.mean(axis=0)
+    noise = change.std(axis=1, ddof=1).max() / np.sqrt(GROUPS)
+    return bool(np.abs(change.mean(axis=1)).max() > 5 * noise)
+
+
+def _grouped(count: float) -> int:
+    return GROUPS * int(np.ceil(count / GROUPS))
+
+
+def _density_lmax(expected: float) -> int:
+    return min(_MAX_DENSITY_LMAX, 2 * int(expected / 2) + 6)
+
+
+def _require_affordable(plan: Plan, count: int, duration: float) -> None:
+    work = count * duration / plan.dt
+    if count > MAX_PARTICLES or work > MAX_WORK:
+        raise ConvergenceError(
+            f"the langevin method would need {count:.2g} particles and {work:.1g} particle steps, "
+            f"past its limits of {MAX_PARTICLES:.0g} and {MAX_WORK:.0g}; loosen tol (its errors "
+            "are statistical), shorten the run or lower Pe, or use a spectral method"
+        )

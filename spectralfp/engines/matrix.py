@@ -1,0 +1,137 @@
+"""Implicit and exponential steps on a sparse generator, for both spectral engines."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from spectralfp.arrays import Array
+from spectralfp.engines.factorization import Solver, require_memory
+from spectralfp.engines.generator import Generator, Modes
+from spectralfp.engines.krylov import ExponentialStepper
+from spectralfp.engines.stepper import Engine, Stepper
+from spectralfp.errors import ConvergenceError
+
+_STEP_SHARE = 1e-3  # of tol, for one step
+_EPSILON = float(np.finfo(float).eps)
+
+
+class MatrixEngine(Engine):
+    """An engine that assembles a generator, and keeps the finest to cut coarser ones from."""
+
+    stepper_name = "matrix"
+    _finest: Generator | None = None
+
+    @abstractmethod
+    def assemble(self, modes: Modes) -> Generator:
+        """The generator on `modes`."""
+
+    def generator(self, modes: Modes) -> Generator:
+        """The generator on `modes`, assembled only if no finer one is at hand."""
+        finest = self._finest
+        if finest and finest.modes.mirrors == modes.mirrors and finest.modes.lmax >= modes.lmax:
+            return finest if finest.modes.lmax == modes.lmax else finest.coarser(modes.lmax)
+        if modes.dynamics.basis.dim == 3:
+            require_memory(len(modes.active), modes.lmax)
+        self._finest = self.assemble(modes)
+        return self._finest
+
+    def at(self, modes: Modes) -> "MatrixStepper":
+        return MatrixStepper(self.generator(modes))
+
+
+class MatrixStepper(Stepper):
+    """Exponential steps where the operator is constant, Runge-Kutta steps where it is not."""
+
+    def __init__(self, generator: Generator) -> None:
+        self.generator, self.modes = generator, generator.modes
+        self._step = np.inf  # the last Runge-Kutta step, carried from piece to piece
+
+    def steady(self, start: Array, tol: float) -> tuple[Array, Array]:
+        """Backward-Euler steps of infinite length; after the first they only remove rounding."""
+        motion = self.modes.dynamics.motion()
+        matrix = self.generator.matrix(motion)
+        factorizer = self.generator.factorizer(matrix)
+        for pivoting in (False, True):
+            solve = factorizer.solver(pivoting=pivoting)
+            state = self.modes.select(self.modes.dynamics.basis.isotropic(0))
+            for _ in range(6):
+                change = _mass_free(solve, matrix @ state)
+                state -= change
+                if np.linalg.norm(change) < 1e-6 * tol**0.5:
+                    break
+            else:
+                if not pivoting:
+                    continue
+            break
+        error = np.abs(_rounding_error(matrix, solve, state))
+        if self.generator.exact_rate is not None:
+            change = _mass_free(solve, self.generator.exact_rate(motion, state))
+        else:
+            change = _mass_free(solve, matrix @ state)
+        return self.modes.expand(state), self.modes.expand(error + np.abs(change))
+
+    def _advance_in(
+        self, piece: int, state: Array, start: float, times: Array, tol: float
+    ) -> Iterator[Array]:
+        dynamics = self.modes.dynamics
+        tol = max(_STEP_SHARE * tol, 20 * _EPSILON * float(np.linalg.norm(state)))
+        # These bound the spectrum along the imaginary and the real axis.
+        advection = dynamics.peak_drift * self.modes.lmax + dynamics.flow.frequency
+        stiffness = dynamics.peak_diffusion * self.modes.lmax**2
+        duration = times[-1] - start
+        if dynamics.is_frozen(piece) and (advection + stiffness) * duration > 20:
+            matrix = self.generator.matrix(dynamics.motion(piece, start))
+            source = matrix @ (state[0] * np.eye(1, len(state))[0])
+            first_step = 4 / (dynamics.peak_drift + dynamics.peak_diffusion)
+            stepper = ExponentialStepper(self.generator.factorizer(matrix), source[1:], first_step)
+            for reached in stepper.advance(state[1:], times - start, tol):
+                yield np.concatenate([state[:1], reached])
+        else:
+            is_stiff = stiffness > 60 * advection and stiffness * duration > 300
+            yield from self._runge_kutta(piece, state, start, times - start, tol, is_stiff)
+
+    def _runge_kutta(
+        self, piece: int, state: Array, start: float, offsets: Array, tol: float, is_stiff: bool
+    ) -> Iterator[Array]:
+        from scipy.integrate import DOP853, Radau
+
+        generator = self.generator
+        options: dict[str, Any] = {"atol": tol / np.sqrt(len(state)), "rtol": 100 * _EPSILON}
+        if is_stiff:
+            options["jac"] = lambda t, y: generator.jacobian(piece, start + t, y)
+        if np.isfinite(self._step):
+            options["first_step"] = min(self._step, offsets[-1])
+        solver = (Radau if is_stiff else DOP853)(
+            lambda t, y: generator.rate(piece, start + t, y),
+            0.0,
+            state,
+            offsets[-1],
+            max_step=self.modes.dynamics.longest_step(piece),
+            **options,
+        )
+        within_step = None
+        for offset in offsets:
+            while solver.t < offset:
+                with np.errstate(over="ignore", invalid="ignore"):  # in steps that get rejected
+                    message = solver.step()
+                if solver.status == "failed":
+                    raise ConvergenceError(f"stepping failed at t = {start + solver.t:g}: {message}")
+                within_step, self._step = None, 4 * solver.step_size
+            if solver.t == offset:
+                yield solver.y
+            else:
+                within_step = within_step or solver.dense_output()
+                yield within_step(offset)
+
+
+def _mass_free(solve: Solver, rate: Array) -> Array:
+    return np.concatenate([[0.0], solve(rate[1:])])
+
+
+def _rounding_error(matrix: sparse.csr_array, solve: Solver, state: Array) -> Array:
+    """How the steady state moves when each entry of the matrix is off in its last digit."""
+    noise = np.random.default_rng(0).standard_normal(len(state))
+    return _mass_free(solve, 2 * _EPSILON * noise * (abs(matrix) @ np.abs(state)))

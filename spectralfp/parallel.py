@@ -1,0 +1,101 @@
+"""MPI, loaded only when a launcher started this process, and BLAS threads."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from types import TracebackType
+from typing import Any, TypeVar
+
+from spectralfp.errors import InputError, SpectralFPError
+
+T = TypeVar("T")
+_alone = ContextVar("alone", default=False)
+
+
+def world() -> Any:
+    """The communicator of a job with several ranks; None for a single process."""
+    return None if _alone.get() else _job_communicator()
+
+
+def is_root() -> bool:
+    """Whether this process is the one that prints and writes."""
+    communicator = world()
+    return communicator is None or communicator.rank == 0
+
+
+@contextmanager
+def alone() -> Iterator[None]:
+    """Let this rank work as if it were the only one."""
+    token = _alone.set(True)
+    try:
+        yield
+    finally:
+        _alone.reset(token)
+
+
+def on_root(action: Callable[[], T]) -> T:
+    """Run `action` on rank 0, and give every rank its result or its error."""
+    communicator = world()
+    if communicator is None:
+        return action()
+    outcome: Any = None
+    if communicator.rank == 0:
+        try:
+            outcome = action()
+        except SpectralFPError as error:
+            outcome = error
+    outcome = communicator.bcast(outcome)
+    if isinstance(outcome, SpectralFPError):
+        raise outcome
+    return outcome
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """Our dense products are small: threads slow them, and fight with other ranks."""
+    with _thread_pools().limit(limits=1):
+        yield
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@cache
+def _job_communicator() -> Any:
+    sizes = [os.environ[name] for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE") if name in os.environ]
+    if sizes == ["1"] or not (sizes or "PMIX_RANK" in os.environ):
+        return None
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        raise InputError(
+            "running on several ranks needs mpi4py, which comes with the 'dedalus' extra"
+        ) from None
+    if MPI.COMM_WORLD.size == 1:
+        return None
+    _abort_on_uncaught_errors(MPI.COMM_WORLD)
+    return MPI.COMM_WORLD
+
+
+def _abort_on_uncaught_errors(communicator: Any) -> None:
+    """Without this, the other ranks would wait for ever for one that raised."""
+    report = sys.excepthook
+
+    def report_and_abort(
+        kind: type[BaseException], error: BaseException, trace: TracebackType | None
+    ) -> None:
+        try:
+            report(kind, error, trace)
+            sys.stderr.flush()
+        finally:
+            communicator.Abort(1)
+
+    sys.excepthook = report_and_abort

@@ -1,0 +1,63 @@
+"""Progress of long work, shown on stderr when asked for."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+from spectralfp import parallel
+
+_QUIET_SECONDS = 2.0
+_LOG_INTERVAL_SECONDS = 10.0
+
+
+class _Display:
+    """A bar on a terminal, or a line now and then in a log; nothing for quick work."""
+
+    def __init__(self) -> None:
+        self.due = time.monotonic() + _QUIET_SECONDS
+        self.bar: Any = None
+
+    def update(self, text: str, fraction: float | None) -> None:
+        now = time.monotonic()
+        if now < self.due:
+            return
+        if not sys.stderr.isatty():
+            share = "" if fraction is None else f" ({fraction:.0%})"
+            print(f"{text}{share}", file=sys.stderr, flush=True)
+            self.due = now + _LOG_INTERVAL_SECONDS
+            return
+        if self.bar is None:
+            from rich.console import Console
+            from rich.progress import Progress
+
+            self.bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+            self.bar.add_task(text, total=None)
+            self.bar.start()
+        total = None if fraction is None else 1
+        self.bar.update(self.bar.task_ids[0], description=text, completed=fraction, total=total)
+
+
+_display: ContextVar[_Display | None] = ContextVar("display", default=None)
+
+
+def report(text: str, fraction: float | None = None) -> None:
+    """Tell whoever is watching what is being done, and what share of it is done."""
+    display = _display.get()
+    if display is not None:
+        display.update(text, fraction)
+
+
+@contextmanager
+def show_progress(enabled: bool = True) -> Iterator[None]:
+    """Within this block, work that lasts over two seconds shows its progress on stderr."""
+    display = _Display() if enabled and parallel.is_root() else None
+    token = _display.set(display)
+    try:
+        yield
+    finally:
+        _display.reset(token)
+        if display is not None and display.bar is not None:
+            display.bar.stop()
