@@ -1,5 +1,8 @@
 """The exceptions and warnings that spectralfp raises on purpose."""
 
+import inspect
+import warnings
+
 
 class SpectralFPError(Exception):
     """Base of every error below."""
@@ -30,3 +33,11 @@ class AccuracyWarning(UserWarning):
 
 class Notice(UserWarning):
     """Something was chosen or left out on the user's behalf."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the user's own line, however deep the call is."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("spectralfp.", "contextlib")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -53,6 +53,16 @@ def on_root(action: Callable[[], T]) -> T:
     return outcome
 
 
+def require_same(what: str, value: Any) -> None:
+    """Refuse collective work on which the ranks disagree, rather than mix it up."""
+    communicator = world()
+    if communicator is not None and any(other != value for other in communicator.allgather(value)):
+        raise InputError(
+            f"{what} is shared among the ranks, but they were given different arguments; "
+            "to give each rank its own cases, use sweep"
+        )
+
+
 @contextmanager
 def single_threaded() -> Iterator[None]:
     """Our dense products are small: threads slow them, and fight with other ranks."""

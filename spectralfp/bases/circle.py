@@ -72,6 +72,20 @@ class Circle(Basis):
     def in_plane_series(self, coefficients: Array) -> Array:
         return coefficients
 
+    def peak(self, coefficients: Array) -> float:
+        """The angle in (-π/2, π/2] at which a function is greatest."""
+        lmax = 16 * len(coefficients)
+        spacing = np.pi / (lmax + 2)
+        angle = spacing * int(self.to_grid(coefficients, lmax).argmax())
+        amplitudes = _amplitudes(coefficients)
+        wavenumbers = 2 * np.arange(len(amplitudes))
+        for _ in range(6):  # Newton's method on the slope
+            waves = amplitudes * np.exp(1j * wavenumbers * angle)
+            curvature = wavenumbers**2 @ waves.real
+            if curvature > 0:
+                angle -= np.clip(wavenumbers @ waves.imag / curvature, -spacing, spacing)
+        return float(angle - np.pi if angle > np.pi / 2 + 1e-13 else angle)
+
     def vectors(self, directions: Any) -> Array:
         angles = real_array("angles", directions)
         return np.stack([np.cos(angles), np.sin(angles)], axis=-1)

@@ -17,7 +17,7 @@ from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.generator import Modes
 from spectralfp.engines.krylov import gmres
 from spectralfp.engines.stepper import Engine, Stepper
-from spectralfp.errors import ConvergenceError, InputError
+from spectralfp.errors import ConvergenceError
 from spectralfp.model.terms import Motion
 
 _STEP_SHARE = 0.1  # of tol, for one extrapolated step
@@ -36,12 +36,7 @@ class ImexEngine(Engine):
     def __init__(self, dynamics: Dynamics) -> None:
         self.max_lmax, self.advice = dedalus_limit(dynamics)
         self.least_gain = 1.0  # what one resolution learns of the operator serves the next
-        communicator = parallel.world()
-        if communicator and any(p != dynamics.problem for p in communicator.allgather(dynamics.problem)):
-            raise InputError(
-                "the imex stepper shares one problem among the ranks, but they were given "
-                "different ones; use sweep, or the matrix stepper"
-            )
+        parallel.require_same("the imex stepper", dynamics.problem)
 
     def at(self, modes: Modes) -> "ImexStepper":
         return ImexStepper(modes, self)

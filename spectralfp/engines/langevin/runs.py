@@ -4,6 +4,7 @@ Particles are split into independent groups. The scatter between the groups' ave
 standard errors that hold however correlated the samples are in time.
 """
 
+import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,7 +16,8 @@ from spectralfp.arrays import Array
 from spectralfp.engines import forecast
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.langevin.ensemble import Ensemble
-from spectralfp.errors import ConvergenceError
+from spectralfp.engines.resolution import Gauge
+from spectralfp.errors import ConvergenceError, InputError, Notice, warn
 
 GROUPS = 64
 MAX_PARTICLES = 20_000_000
@@ -23,6 +25,7 @@ MAX_WORK = 2e10  # particles times steps: about half an hour
 STANDARD_ERRORS = 3  # how many of them `tol` and the error estimate stand for
 _STEADY_PARTICLES = 4096
 _MAX_DENSITY_LMAX = 128
+_MAX_KEPT_PARTICLES = 250_000
 
 Averages = dict[str, Array]
 # Averages per group, from the time and unit vectors of shape (groups, particles, dim).
@@ -42,10 +45,9 @@ class Plan:
 
 
 class Sample(NamedTuple):
-    """Averages per group, the density's coefficients, and the particles at the end."""
+    """Averages per group, the density's "coefficients" among them, and particles to go on from."""
 
     groups: Averages
-    coefficients: Array
     particles: Array
     checkpoint: dict[str, Array] | None = None
 
@@ -76,36 +78,41 @@ def steady(dynamics: Dynamics, plan: Plan, initial: Array, measure: Measure) -> 
     count = _grouped(plan.particles or _STEADY_PARTICLES * (8 if dynamics.is_nonlinear else 1))
     burn_in = relaxation * np.log(10 / goal) * (2 if dynamics.is_nonlinear else 1)
     _require_affordable(plan, count, burn_in + 0.1 * relaxation / (count * goal**2))
-    run = _Run(dynamics, plan, initial, count, measure)
+    run = _Run(dynamics, plan, initial, count)
     for stage in range(20):
         progress.report("Langevin burn-in", stage / 20)
         run.advance(burn_in / 20 + run.time, join=True)
     gap = max(1, round(relaxation / 8 / plan.dt)) * plan.dt
-    lmax = plan.lmax or _density_lmax(forecast.steady_lmax(dynamics, plan.tol))
-    samples, wanted = [], max(32, int(0.25 / (count * goal**2)))
-    coefficients, snapshots, restarts = np.zeros(dynamics.basis.size(lmax)), 0, 0
-    while True:
-        while len(samples) < wanted:
-            progress.report("Langevin averaging", len(samples) / wanted)
-            run.advance(run.time + gap)
-            samples.append(run.averages())
-            if len(samples) % 4 == 0:
-                coefficients += dynamics.basis.from_samples(run.particles, lmax)
-                snapshots += 1
-        if (dynamics.is_nonlinear or dynamics.profile) and _is_drifting(samples):
-            if (restarts := restarts + 1) > 3:
-                raise ConvergenceError(
-                    "the ensemble does not settle, and may tumble or wag for ever; follow it with evolve"
-                )
-            samples, coefficients, snapshots, wanted = [], 0 * coefficients, 0, int(1.5 * wanted)
-            continue
-        groups = {name: np.mean([sample[name] for sample in samples], axis=0) for name in samples[0]}
-        excess = largest_standard_error(groups) / goal
-        if excess <= 1:
-            return Sample(groups, coefficients / snapshots, run.particles)
-        # Overshooting keeps the stop from favouring runs whose error happens to look small.
-        wanted = int(1.4 * wanted * excess**2)
-        _require_affordable(plan, count, wanted * gap)
+    density = _density_measure(dynamics, plan.lmax, forecast.steady_lmax(dynamics, plan.tol))
+    wanted = max(32, int(0.25 / (count * goal**2)))
+    for _ in range(4):
+        samples: list[Averages] = []
+        kept: list[list[Array]] = []  # snapshots for the density, thinned to bound the memory
+        every = 4
+        while True:
+            while len(samples) < wanted:
+                progress.report("Langevin averaging", len(samples) / wanted)
+                run.advance(run.time + gap)
+                samples.append(_averages(measure, run.time, run.groups()))
+                if len(samples) % every == 0:
+                    kept.append(run.groups())
+                if len(kept) > 8 and len(kept) * count > _MAX_KEPT_PARTICLES:
+                    kept, every = kept[1::2], 2 * every
+            groups = {key: np.mean([sample[key] for sample in samples], axis=0) for key in samples[0]}
+            excess = largest_standard_error(groups) / goal
+            # Only where the forecast of the burn-in is no guide.
+            is_drifting = (dynamics.is_nonlinear or dynamics.profile) and _is_drifting(samples)
+            if excess <= 1 or is_drifting:
+                break
+            # Overshooting keeps the stop from favouring runs whose error happens to look small.
+            wanted = int(1.4 * wanted * excess**2)
+            _require_affordable(plan, count, wanted * gap)
+        if not is_drifting:
+            pools = [np.concatenate(snapshots, axis=1) for snapshots in zip(*kept, strict=True)]
+            return Sample(groups | _averages(density, run.time, pools), pools[0])
+    raise ConvergenceError(
+        "the ensemble does not settle: the director may tumble or wag for ever. Follow it with evolve"
+    )
 
 
 def transient(
@@ -121,15 +128,19 @@ def transient(
     # No average of a particle has a standard deviation above 1; the rest covers its estimate.
     count = _grouped(plan.particles or 1.1 * (STANDARD_ERRORS / plan.tol) ** 2)
     _require_affordable(plan, count, times[-1] - start)
-    lmax = plan.lmax or _density_lmax(forecast.transient_lmax(dynamics, start, times[-1], plan.tol))
-    run = _Run(dynamics, plan, initial, count, measure, start)
+    expected = forecast.transient_lmax(dynamics, start, times[-1], plan.tol)
+    if initial.ndim == 1:
+        expected = max(expected, Gauge(dynamics).needed_lmax(initial, plan.tol))
+    density = _density_measure(dynamics, plan.lmax, expected)
+    run = _Run(dynamics, plan, initial, count, start)
     if checkpoint is not None:
         run.restore(checkpoint)
     for time in times:
         progress.report(f"Langevin at t = {time:.6g}", (time - start) / (times[-1] - start or 1))
         run.advance(float(time))
-        coefficients = dynamics.basis.from_samples(run.particles, lmax)
-        yield Sample(run.averages(), coefficients, run.particles, run.checkpoint())
+        groups = run.groups()
+        averages = _averages(measure, time, groups) | _averages(density, time, groups)
+        yield Sample(averages, groups[0], run.checkpoint())
 
 
 def trajectory(dynamics: Dynamics, plan: Plan, direction: Array, start: float, times: Array) -> Array:
@@ -149,7 +160,7 @@ def largest_standard_error(groups: Averages) -> float:
     a2 = groups["a2"]
     axes = np.linalg.eigh(a2.mean(axis=0))[1]
     along = np.einsum("ik,gij,jk->gk", axes, a2, axes)
-    watched = [along - np.roll(along, 1, axis=1), a2, groups["a4"], groups["in_plane"]]
+    watched = [along - np.roll(along, 1, axis=1), a2, *(groups[k] for k in ("a4", "cos_2phi", "sin_2phi"))]
     return float(max(values.std(axis=0, ddof=1).max() for values in watched) / np.sqrt(len(a2)))
 
 
@@ -161,69 +172,78 @@ class _Run:
     """
 
     def __init__(
-        self,
-        dynamics: Dynamics,
-        plan: Plan,
-        initial: Array,
-        count: int,
-        measure: Measure,
-        time: float = 0.0,
+        self, dynamics: Dynamics, plan: Plan, initial: Array, count: int, time: float = 0.0
     ) -> None:
-        self.time, self._plan, self._measure, self._legs = time, plan, measure, 0
-        rng = np.random.default_rng(plan.seed)
-        vectors = np.ascontiguousarray(_drawn(dynamics, initial, count, rng).T[None])
-        self._main = Ensemble(dynamics, vectors, plan.scheme, plan.dt, rng)
-        self._apart = None
-        if dynamics.is_nonlinear:
-            self._apart = Ensemble(dynamics, self._split_up(), plan.scheme, plan.dt, rng)
+        self.time, self._legs = time, 0
+        # Particles that go on from an earlier run must not meet that run's noise again.
+        self._seed = (*plan.seed, zlib.crc32(initial.tobytes()) if initial.ndim > 1 else 0)
+        rng = np.random.default_rng(self._seed)
+        groups = _drawn(dynamics, initial, count, rng)
+        layouts = [groups.reshape(1, count, -1), groups][: 1 + dynamics.is_nonlinear]
+        self._ensembles = [
+            Ensemble(dynamics, vectors.transpose(0, 2, 1).copy(), plan.scheme, plan.dt, rng)
+            for vectors in layouts
+        ]
 
-    @property
-    def particles(self) -> Array:
-        return self._main.vectors[0].T
+    def groups(self) -> list[Array]:
+        """Each ensemble's unit vectors, of shape (groups, particles, dim)."""
+        dim = self._ensembles[0].vectors.shape[1]
+        return [e.vectors.transpose(0, 2, 1).reshape(GROUPS, -1, dim) for e in self._ensembles]
 
     def advance(self, time: float, join: bool = False) -> None:
-        """Move on to `time`. With `join`, the groups all follow the one common mean field."""
+        """Move on to `time`. With `join`, all groups follow the one common mean field."""
         self._legs += 1
         # A stream per leg lets a resumed run repeat an unbroken one exactly.
-        self._main.rng = np.random.default_rng([*self._plan.seed, self._legs])
-        self._main.advance(self.time, time)
-        if self._apart and join:
-            self._apart.vectors = self._split_up()
-        elif self._apart:
-            self._apart.rng = self._main.rng
-            self._apart.advance(self.time, time)
+        rng = np.random.default_rng([*self._seed, self._legs])
+        for number, ensemble in enumerate(self._ensembles):
+            if number and join:
+                ensemble.vectors = self.groups()[0].transpose(0, 2, 1).copy()
+            else:
+                ensemble.rng = rng
+                ensemble.advance(self.time, time)
         self.time = time
 
-    def averages(self) -> Averages:
-        groups = self._measure(self.time, self.particles.reshape(GROUPS, -1, self.particles.shape[1]))
-        if not self._apart:
-            return groups
-        apart = self._measure(self.time, self._apart.vectors.transpose(0, 2, 1))
-        return {k: groups[k].mean(axis=0) + apart[k] - apart[k].mean(axis=0) for k in groups}
-
     def checkpoint(self) -> dict[str, Array]:
-        state = {"time": np.array(self.time), "legs": np.array(self._legs), "main": self._main.vectors}
-        return state | ({"apart": self._apart.vectors} if self._apart else {})
+        vectors = {f"ensemble{k}": ensemble.vectors for k, ensemble in enumerate(self._ensembles)}
+        return {"time": np.array(self.time), "legs": np.array(self._legs), **vectors}
 
     def restore(self, checkpoint: dict[str, Array]) -> None:
         self.time, self._legs = float(checkpoint["time"]), int(checkpoint["legs"])
-        self._main.vectors = checkpoint["main"]
-        if self._apart:
-            self._apart.vectors = checkpoint["apart"]
+        for number, ensemble in enumerate(self._ensembles):
+            ensemble.vectors = checkpoint[f"ensemble{number}"]
 
-    def _split_up(self) -> Array:
-        return self.particles.reshape(GROUPS, -1, self.particles.shape[1]).transpose(0, 2, 1).copy()
+
+def _averages(measure: Measure, time: float, ensembles: list[Array]) -> Averages:
+    """Group averages with the mean of the first ensemble and the scatter of the last."""
+    main, *others = (measure(time, groups) for groups in ensembles)
+    for apart in others:
+        main = {k: main[k].mean(axis=0) + apart[k] - apart[k].mean(axis=0) for k in main}
+    return main
+
+
+def _density_measure(dynamics: Dynamics, lmax: int | None, expected: float) -> Measure:
+    basis = dynamics.basis
+    if lmax is not None and lmax > basis.max_lmax // 8:
+        raise InputError(f"lmax {lmax} is past the langevin method's limit of {basis.max_lmax // 8}")
+    degree = lmax or min(_MAX_DENSITY_LMAX, 2 * int(expected / 2) + 6)
+    if lmax is None and expected > degree:
+        warn(
+            f"the density is too sharp for lmax {degree}, so it and its marginals are blurred; "
+            "averages are not affected",
+            Notice,
+        )
+    return lambda _, groups: {"coefficients": np.array([basis.from_samples(g, degree) for g in groups])}
 
 
 def _drawn(dynamics: Dynamics, initial: Array, count: int, rng: np.random.Generator) -> Array:
-    """`count` unit vectors, from a density's coefficients or from earlier particles (n, dim)."""
+    """`count` unit vectors in groups, from a density's coefficients or from earlier groups."""
     basis = dynamics.basis
-    if initial.ndim == 2:
+    if initial.ndim > 1:
         # Copies stay within a group, so that the groups remain independent.
-        pools = initial.reshape(GROUPS, -1, basis.dim)
-        return pools[:, np.arange(count // GROUPS) % pools.shape[1]].reshape(count, basis.dim)
+        return initial[:, np.arange(count // GROUPS) % initial.shape[1]]
     ceiling = 1.1 * basis.to_grid(initial, 4 * basis.lmax(len(initial))).max()
-    _require_affordable(Plan(0, "", 1.0, ()), count, 10 * ceiling * basis.area)
+    if count * ceiling * basis.area > MAX_WORK / 10:
+        raise InputError("the initial state is too sharp to draw particles from; broaden it")
     kept, missing = [], count
     while missing > 0:
         trial = rng.standard_normal((int(min(1e6, 1.1 * missing * ceiling * basis.area + 10)), basis.dim))
@@ -232,7 +252,7 @@ def _drawn(dynamics: Dynamics, initial: Array, count: int, rng: np.random.Genera
             trial = trial[rng.uniform(0, ceiling, len(trial)) < basis.evaluate(initial, trial)]
         kept.append(trial)
         missing -= len(trial)
-    return np.vstack(kept)[:count]
+    return np.vstack(kept)[:count].reshape(GROUPS, -1, basis.dim)
 
 
 def _is_drifting(samples: list[Averages]) -> bool:
@@ -246,10 +266,6 @@ def _is_drifting(samples: list[Averages]) -> bool:
 
 def _grouped(count: float) -> int:
     return GROUPS * int(np.ceil(count / GROUPS))
-
-
-def _density_lmax(expected: float) -> int:
-    return min(_MAX_DENSITY_LMAX, 2 * int(expected / 2) + 6)
 
 
 def _require_affordable(plan: Plan, count: int, duration: float) -> None:

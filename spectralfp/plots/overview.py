@@ -1,0 +1,139 @@
+"""One figure that sums up any result."""
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from spectralfp.errors import InputError
+from spectralfp.plots import panels
+from spectralfp.plots.style import STYLE, label
+from spectralfp.results.distribution import Distribution
+from spectralfp.results.history import History
+from spectralfp.results.spectrum import Spectrum
+from spectralfp.results.summary import describe_problem
+from spectralfp.storage.files import PathLike, replacing
+from spectralfp.studies.sweep_table import Sweep
+
+_WIDTH = 7.0  # inches: two columns of a journal
+
+
+def plot(result: Distribution | History | Spectrum | Sweep, path: PathLike | None = None) -> Figure:
+    """Draw a result, and save the figure if `path` is given (PNG, PDF, SVG and so on)."""
+    drawers: dict[type, Any] = {
+        Distribution: _distribution, History: _history, Spectrum: _spectrum, Sweep: _sweep,
+    }
+    if type(result) not in drawers:
+        raise InputError(f"plot takes a result and then a path, not {type(result).__name__}")
+    kind = None if path is None else image_format(path)
+    with matplotlib.rc_context(STYLE):
+        figure = drawers[type(result)](result)
+        if not isinstance(result, Sweep):
+            figure.suptitle(describe_problem(result.problem))
+        if path is not None:
+            with replacing(path) as scratch:
+                figure.savefig(scratch, format=kind, dpi=200)
+    return figure
+
+
+def image_format(path: PathLike) -> str:
+    """The format that a file name asks for."""
+    kind = Path(path).suffix.lower().removeprefix(".")
+    if kind not in FigureCanvasBase.get_supported_filetypes() or kind == "pgf":
+        raise InputError(f"cannot draw to {path}: end its name in .png, .pdf or .svg")
+    return kind
+
+
+def _distribution(state: Distribution) -> Figure:
+    angles = np.linspace(-np.pi / 2, np.pi / 2, 201)
+    isotropic: dict[str, Any] = {"color": "0.5", "linestyle": "--", "linewidth": 1, "label": "isotropic"}
+    if state.problem.dim == 2:
+        figure = Figure(figsize=(0.7 * _WIDTH, 3.0))
+        in_plane = figure.subplots()
+    else:
+        figure = Figure(figsize=(_WIDTH, 5.2))
+        grid = figure.add_gridspec(2, 2, height_ratios=[1.5, 1])
+        globe = figure.add_subplot(grid[0, :], projection="hammer")
+        mesh = panels.sphere_map(globe, state, points=int(np.clip(2 * state.lmax, 241, 721)))
+        figure.colorbar(mesh, ax=globe, shrink=0.8, label=r"density $\psi$")
+        in_plane, out_of_plane = figure.add_subplot(grid[1, 0]), figure.add_subplot(grid[1, 1])
+        panels.out_of_plane_marginal(out_of_plane, state)
+        out_of_plane.plot(angles, np.cos(angles) / 2, **isotropic)
+    panels.in_plane_marginal(in_plane, state)
+    in_plane.axhline(1 / (np.pi * (state.problem.dim - 1)), **isotropic)
+    if np.isfinite(state.tilt):
+        in_plane.axvline(state.tilt, color="C1", linewidth=1, label="director")
+    in_plane.legend()
+    return figure
+
+
+def _history(history: History) -> Figure:
+    groups = [("nematic_order", "r"), ("tilt",), ("mean_rotation",), ("first_normal_stress_difference", "second_normal_stress_difference")]
+    shown = [kept for names in groups if (kept := [n for n in names if hasattr(history, n)])]
+    figure, grid = _panels(len(shown))
+    for axes, names in zip(grid, shown, strict=True):
+        for name in names:
+            panels.time_series(axes, history, name)
+        if len(names) > 1:
+            axes.set_ylabel(", ".join(label(name) for name in names))
+            axes.legend()
+    return figure
+
+
+def _spectrum(spectrum: Spectrum) -> Figure:
+    values, count = spectrum.eigenvalues, min(4, len(spectrum.eigenvalues))
+    figure = Figure(figsize=(_WIDTH, 3.2))
+    grid = figure.add_gridspec(2, 3, width_ratios=[1.2, 1, 1])
+    plane = figure.add_subplot(grid[:, 0])
+    plane.axvline(0, color="0.5", linewidth=0.8)
+    plane.plot(values.real, values.imag, "o", markersize=4)
+    plane.plot(values.real, -values.imag, "o", markersize=4, color="C0", fillstyle="none")
+    plane.set(xlabel="Re λ", ylabel="Im λ", title=f"relaxation time {spectrum.relaxation_time:.4g}")
+    for index in range(count):
+        cell = grid[index // 2, 1 + index % 2]
+        if spectrum.problem.dim == 3:
+            axes = figure.add_subplot(cell, projection="hammer")
+            panels.sphere_map(axes, lambda p, k=index: spectrum.eigenfunction(k, p).real, points=181)  # type: ignore[misc]
+        else:
+            axes = figure.add_subplot(cell)
+            angles = np.linspace(-np.pi / 2, np.pi / 2, 801)
+            field = spectrum.eigenfunction(index, angles)
+            axes.plot(angles, field.real, angles, field.imag, "--")
+            panels.label_angles(axes)
+        axes.set_title(f"λ = {values[index].real:.3g} + {values[index].imag:.3g}i".replace("-", "−"))
+    return figure
+
+
+def _sweep(table: Sweep) -> Figure:
+    wanted = ("nematic_order", "r", "tilt", "mean_rotation", "intrinsic_viscosity", "relaxation_time")
+    names = [name for name in wanted if name in table.columns]
+    if not names:
+        raise InputError("no case of the sweep succeeded, so there is nothing to plot")
+    pe, beta = table.grid("pe"), table.grid("beta")
+    along_pe = pe.shape[1] > 1
+    x, series = (pe, beta) if along_pe else (beta.T, pe.T)
+    figure, grid = _panels(len(names))
+    colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(x)))
+    for axes, name in zip(grid, names, strict=True):
+        values = table.grid(name) if along_pe else table.grid(name).T
+        for row in np.flatnonzero(np.isfinite(x).any(axis=1)):
+            order = np.argsort(x[row])
+            text = f"{'β' if along_pe else 'Pe'} = {np.nanmax(series[row]):.4g}"
+            is_named = row % -(-len(x) // 8) == 0
+            axes.plot(x[row][order], values[row][order], ".-", markersize=3, color=colours[row], label=text if is_named else None)
+        axes.set(xlabel="Pe" if along_pe else "β", ylabel=label(name), xscale="log" if along_pe else "linear")
+        if name == "relaxation_time":
+            axes.set_yscale("log")
+    grid[0].legend()
+    figure.suptitle(f"{table.settings['flow']} flow in {table.settings['dim']}D")
+    return figure
+
+
+def _panels(count: int) -> tuple[Figure, list[Any]]:
+    columns = 3 if count in (3, 5, 6) else min(count, 2)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(_WIDTH, 0.4 + 2.2 * rows))
+    return figure, [figure.add_subplot(rows, columns, number + 1) for number in range(count)]

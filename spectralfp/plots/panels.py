@@ -1,0 +1,85 @@
+"""Single panels, drawn into axes that the caller lays out."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+
+from spectralfp.arrays import Array, one_of
+from spectralfp.bases import SPHERE
+from spectralfp.errors import InputError
+from spectralfp.plots.style import label
+from spectralfp.results.distribution import Distribution
+from spectralfp.results.history import History
+from spectralfp.results.observables import ANGLES, SCALARS
+
+
+def sphere_map(
+    axes: Axes, field: Distribution | Callable[[Array], Array], *, points: int = 361, **style: Any
+) -> QuadMesh:
+    """Map a 3D density, or any real function of unit vectors, over longitude and latitude.
+
+    The x axis is at the centre and z at the top. Axes with ``projection="hammer"`` keep areas
+    true. `points` is the number of latitudes, and `style` goes to ``pcolormesh``.
+    """
+    if isinstance(field, Distribution):
+        field._require_dim("sphere_map", 3)
+        field = field.density
+    longitude, latitude = np.linspace(-np.pi, np.pi, 2 * points), np.linspace(-1, 1, points + 1) * np.pi / 2
+    centres = [(edges[1:] + edges[:-1]) / 2 for edges in (longitude, latitude)]
+    values = field(SPHERE.from_angles(np.pi / 2 - centres[1][:, None], centres[0]))
+    extent = np.abs(values).max()
+    is_signed = values.min() < -0.05 * extent
+    look = {"cmap": "RdBu_r", "vmin": -extent} if is_signed else {"cmap": "magma", "vmin": 0}
+    mesh = axes.pcolormesh(longitude, latitude, values, rasterized=True, **look | {"vmax": extent} | style)
+    axes.set_xticks([])
+    axes.set_yticks([])
+    ink = "black" if is_signed else "white"
+    for name, where, offset in (("x", (0, 0), -9), ("y", (np.pi / 2, 0), -9), ("z", (0, 1.5), -11)):
+        axes.plot(*where, "+", color=ink if name != "x" else "0.5", markersize=4, markeredgewidth=0.8)
+        axes.annotate(f"${name}$", where, (-8 * (name == "x"), offset), textcoords="offset points", color=ink, ha="center")
+    return mesh
+
+
+def in_plane_marginal(axes: Axes, state: Distribution, **style: Any) -> None:
+    """Draw the density of the in-plane angle; in 2D, the density itself."""
+    _over_angle(axes, state, state.in_plane_marginal, style)
+    ylabel = r"$f_\parallel(\varphi)$" if state.problem.dim == 3 else r"$\psi(\varphi)$"
+    axes.set(xlabel=r"in-plane angle $\varphi$", ylabel=ylabel)
+
+
+def out_of_plane_marginal(axes: Axes, state: Distribution, **style: Any) -> None:
+    """Draw the density of the angle out of the plane."""
+    _over_angle(axes, state, state.out_of_plane_marginal, style)
+    axes.set(xlabel=r"out-of-plane angle $\delta$", ylabel=r"$f_\perp(\delta)$")
+
+
+def time_series(axes: Axes, history: History, name: str, **style: Any) -> None:
+    """Draw one observable against time; for Langevin, with a band of two standard errors."""
+    if not isinstance(history, History):
+        raise InputError(f"a time series needs a History, not {type(history).__name__}")
+    times, values = history.times, getattr(history, one_of("the observable", name, SCALARS))
+    if name in ANGLES:  # leave a gap where the angle wraps round
+        values[1:][np.abs(np.diff(values)) > np.pi / 2] = np.nan
+    marker = {"marker": "o", "markersize": 3} if len(times) < 20 else {}
+    (line,) = axes.plot(times, values, **{"label": label(name)} | marker | style)
+    if history.method == "langevin":
+        spread = 2 * history.standard_error(name)
+        axes.fill_between(times, values - spread, values + spread, color=line.get_color(), alpha=0.25, lw=0)
+    axes.set(xlabel="time", ylabel=label(name))
+
+
+def label_angles(axes: Axes) -> None:
+    """Mark the horizontal axis from -π/2 to π/2."""
+    axes.set_xlim(-np.pi / 2, np.pi / 2)
+    axes.set_xticks(np.pi / 4 * np.arange(-2, 3), ["−π/2", "−π/4", "0", "π/4", "π/2"])
+
+
+def _over_angle(axes: Axes, state: Distribution, function: Callable[[Array], Array], style: Any) -> None:
+    angles = np.linspace(-np.pi / 2, np.pi / 2, max(401, min(4 * state.lmax + 1, 8001)))
+    axes.plot(angles, function(angles), **style)
+    axes.update_datalim([(0, 0)])
+    axes.autoscale_view()
+    label_angles(axes)

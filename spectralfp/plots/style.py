@@ -1,0 +1,41 @@
+"""One look for every figure."""
+
+from typing import Any
+
+from matplotlib.rcsetup import cycler
+
+# Settings for ``matplotlib.rcParams``. The colours are Okabe and Ito's, which all readers can tell apart.
+STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": cycler(
+        color=["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+    ),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 9,
+    "figure.constrained_layout.use": True,
+    "figure.dpi": 150,
+    "figure.titlesize": 10,
+    "font.size": 9,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+    "mathtext.fontset": "dejavusans",
+    "pdf.fonttype": 42,
+}
+
+LABELS = {
+    "nematic_order": "$S$",
+    "s": "$s$",
+    "r": "$r$",
+    "biaxial_order": "$T$",
+    "tilt": "tilt (rad)",
+    "mean_rotation": r"$\langle\dot\varphi\rangle$",
+    "intrinsic_viscosity": r"$[\eta]$",
+    "first_normal_stress_difference": "$N_1$",
+    "second_normal_stress_difference": "$N_2$",
+}
+
+
+def label(name: str) -> str:
+    """An observable's name as it stands on an axis."""
+    return LABELS.get(name, name.replace("_", " "))

@@ -1,0 +1,1 @@
+"""What comes out: distributions, histories and spectra, and every observable."""

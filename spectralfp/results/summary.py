@@ -1,0 +1,59 @@
+"""The observables that tables and JSON report, under their stable names."""
+
+from itertools import combinations_with_replacement
+from typing import Any
+
+from spectralfp.model.mixture import Mixture, species_of
+from spectralfp.model.problem import Problem
+from spectralfp.results.averages import has_finite_shape
+from spectralfp.results.observables import SCALARS, Observables
+
+_FIRST = ("nematic_order", "s", "r", "tilt", "mean_rotation")
+
+
+def observables(result: Observables) -> dict[str, Any]:
+    """Every observable but a4 and Q that applies to a result."""
+    names = dict.fromkeys([*_FIRST, *SCALARS, "director", "a2", "particle_stress"])
+    found = {name: getattr(result, name, None) for name in names}
+    return {name: value for name, value in found.items() if value is not None}
+
+
+def flattened(values: dict[str, Any]) -> dict[str, Any]:
+    """Vectors and symmetric tensors split into columns such as director_x and a2_xy."""
+    columns = {}
+    for name, value in values.items():
+        rank = {"director": 1, "a2": 2, "particle_stress": 2}.get(name, 0)
+        if rank == 0:
+            columns[name] = value
+            continue
+        for index in combinations_with_replacement(range(value.shape[-1]), rank):
+            columns[f"{name}_{''.join('xyz'[axis] for axis in index)}"] = value[(..., *index)][()]
+    return columns
+
+
+def standard_errors(result: Observables) -> dict[str, Any]:
+    """The standard error of each of `observables`; empty unless the method is Langevin."""
+    names = observables(result) if result.method == "langevin" else ()
+    return {name: result.standard_error(name) for name in names}
+
+
+def lacks_stress(result: Observables) -> bool:
+    """Whether the shape would have a stress, but the model gives none."""
+    is_finite = all(has_finite_shape(part) for part in species_of(result.problem)[0])
+    return is_finite and not hasattr(result, "particle_stress")
+
+
+def describe_problem(problem: Problem | Mixture) -> str:
+    """A problem in one line."""
+    flow = problem.flow
+    words = [flow.name + (f" in {flow.plane}" if flow.plane else "") + f", {problem.dim}D"]
+    words += [f"rate {flow.rate:g}"] if flow.rate not in (None, 0, 1) else []
+    words += [f"frequency {flow.frequency:g}"] if flow.frequency else []
+    if isinstance(problem, Mixture):
+        return ", ".join([*words, f"mixture of {len(problem.components)} species"])
+    words.append(f"beta {problem.particle.beta:.6g} (aspect ratio {problem.particle.aspect_ratio:.4g})")
+    words.append(repr(problem.diffusion) if problem._profile else f"D {problem.diffusion:.6g}")
+    words += [f"Pe {problem.pe:.6g}"] if problem.pe and problem.diffusion else []
+    words += [f"Folgar-Tucker {problem.interaction:g}"] if problem.interaction else []
+    words += [f"Maier-Saupe {problem.maier_saupe:g}"] if problem.maier_saupe else []
+    return ", ".join(words)

@@ -1,0 +1,1 @@
+"""From a problem to a result: choose the engine, run it, and wrap what it returns."""

@@ -1,0 +1,168 @@
+"""A transient that saves itself as it goes, and resumes."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spectralfp import parallel
+from spectralfp.arrays import Array
+from spectralfp.errors import InputError
+from spectralfp.model.mixture import Mixture
+from spectralfp.model.problem import Problem
+from spectralfp.results import layout
+from spectralfp.results.history import History, stacked
+from spectralfp.solve.options import Options
+from spectralfp.solve.records import Snapshot
+from spectralfp.storage import archive
+from spectralfp.storage.files import PathLike, claimed, real_path, uninterrupted
+from spectralfp.storage.journal import Journal
+
+_BUFFER_BYTES = 1 << 20
+
+
+class Run(NamedTuple):
+    """Everything that decides a transient."""
+
+    problem: Problem | Mixture
+    options: Options
+    initial: list[Array]
+    start: float
+    times: Array
+
+    def plan_arrays(self) -> dict[str, Array]:
+        """What a file must keep, besides its problem and settings, to be resumed."""
+        initial = {f"initial_{number}": state for number, state in enumerate(self.initial)}
+        return {"planned_times": self.times, "start": np.asarray(self.start), **initial}
+
+
+def run_to_file(
+    run: Run,
+    snapshots: Callable[[int, dict[str, Array]], Iterator[Snapshot]],
+    path: PathLike,
+    resume: bool,
+    overwrite: bool,
+) -> History:
+    """Save ``snapshots(done, checkpoints)`` to `path`. Under MPI, rank 0 writes for all."""
+    parallel.require_same("evolve with out=", (str(path), run.problem))
+    with ExitStack() as stack:
+        parallel.on_root(lambda: stack.enter_context(claimed(path, overwrite=overwrite or resume)))
+        done, saved = parallel.on_root(lambda: _progress_in(path, run) if resume else (0, {}))
+        writer = _Writer(run, path, done)
+        try:
+            if done < len(run.times):
+                for state in snapshots(done, saved):
+                    parallel.on_root(partial(writer.add, state))
+        finally:
+            writer.flush(publishing=True)  # so Ctrl-C or a failure loses nothing that was finished
+        parallel.on_root(lambda: None)  # no rank reads before the file is whole
+        return History(*layout.stored_parts(archive.read(path)))
+
+
+def check_resume_options(out: PathLike | None, resume: bool, overwrite: bool) -> None:
+    """Refuse options that contradict each other."""
+    if out is None and resume:
+        raise InputError("resuming needs the file to resume: give --out (out=)")
+    if resume and overwrite:
+        raise InputError("give either --resume or --force (overwrite=True), not both")
+
+
+def require_same_parameters(path: PathLike, saved: Mapping[str, Any], now: Mapping[str, Any]) -> None:
+    """Refuse to resume a file that other parameters made, naming each difference."""
+    differences = []
+    for name in dict.fromkeys([*saved, *now]):
+        before, after = saved.get(name), now.get(name)
+        if isinstance(before, np.ndarray) or isinstance(after, np.ndarray):
+            if np.shape(before) != np.shape(after) or not _agree(before, after):
+                differences.append(f"{name} differs")
+        elif before != after:
+            differences.append(f"{name} was {before}, and is now {after}")
+    if differences:
+        raise InputError(
+            f"cannot resume {path}, which was run with other parameters: {'; '.join(differences)}. "
+            "Repeat the first command, or choose another file"
+        )
+
+
+def _problem_parameters(problem: Problem | Mixture) -> dict[str, Any]:
+    """A problem's parameters, under the names that a refusal uses."""
+    description, arrays = layout.problem_description(problem)
+    if problem.flow.is_steady:  # the description holds all of it
+        arrays = {name: values for name, values in arrays.items() if not name.startswith("flow")}
+    if isinstance(problem, Problem):
+        description["pe"] = problem.pe
+    return description | arrays
+
+
+def _agree(before: Any, after: Any) -> bool:
+    """Another machine may round an expansion differently."""
+    scale = np.abs(after[np.isfinite(after)]).max(initial=0)
+    return bool(np.allclose(before, after, rtol=0, atol=1e-13 * scale))
+
+
+def _progress_in(path: PathLike, run: Run) -> tuple[int, dict[str, Array]]:
+    if not real_path(path).exists():
+        return 0, {}
+    stored = archive.read(path)
+    if "planned_times" not in stored.internal:
+        raise InputError(f"cannot resume {path}: it was not written by evolve with --out (out=)")
+    with archive.reporting_damage(path):
+        problem, settings, record, internal = layout.stored_parts(stored)
+    require_same_parameters(
+        path,
+        _parameters(problem, settings, internal),
+        _parameters(run.problem, run.options.settings(), run.plan_arrays()),
+    )
+    if not np.array_equal(internal["planned_times"], run.times):
+        raise InputError(f"cannot resume {path}: its output times differ in their last digits")
+    return len(record["time"]), internal
+
+
+def _parameters(
+    problem: Problem | Mixture, settings: dict[str, Any], plan: dict[str, Array]
+) -> dict[str, Any]:
+    times = plan["planned_times"]
+    course = {"start": float(plan["start"]), "the last time (--until)": float(times[-1])}
+    initial = {
+        f"the initial state{'' if name == 'initial_0' else name.removeprefix('initial')}": values
+        for name, values in plan.items()
+        if name.startswith("initial_")
+    }
+    outputs = {"the list of output times (--every)": times}
+    return _problem_parameters(problem) | settings | course | outputs | initial
+
+
+class _Writer:
+    """Gathers snapshots, and hands them to the journal by the megabyte or when a save is due."""
+
+    def __init__(self, run: Run, path: PathLike, done: int) -> None:
+        self._run, self._done = run, done
+        self._journal = Journal(path, keep_existing=done > 0) if parallel.is_root() else None
+        self._waiting: list[Snapshot] = []
+        self._bytes = 0
+
+    def add(self, state: Snapshot) -> None:
+        assert self._journal is not None
+        with uninterrupted():
+            self._done += 1
+            is_due = self._journal.pacer.is_due or self._done == len(self._run.times)
+            if self._bytes > _BUFFER_BYTES:  # before, so that a last flush always has a row
+                self.flush(publishing=False)
+            if self._waiting:
+                self._waiting[-1].internal.clear()
+            self._waiting.append(state)
+            self._bytes += sum(values.nbytes for values in state.record.values())
+            if is_due:
+                self.flush(publishing=True)
+
+    def flush(self, *, publishing: bool) -> None:
+        if self._journal is None or not self._waiting:
+            return
+        with uninterrupted():
+            waiting, self._waiting, self._bytes = self._waiting, [], 0
+            internal = waiting[-1].internal | self._run.plan_arrays() if publishing else {}
+            record = stacked([state.record for state in waiting])
+            rows = History(self._run.problem, self._run.options.settings(), record, internal)
+            self._journal.add(rows._archive(), publishing=publishing)

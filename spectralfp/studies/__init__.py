@@ -1,0 +1,1 @@
+"""Work built on the solvers: cross-checks, sweeps, relaxation fits and linear response."""

@@ -1,0 +1,117 @@
+"""The table that a sweep makes, and its files."""
+
+import csv
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from spectralfp.arrays import Array
+from spectralfp.errors import InputError
+from spectralfp.storage import archive
+from spectralfp.storage.files import PathLike, real_path
+from spectralfp.storage.tables import is_csv, write_csv
+
+Row = dict[str, Any]
+_TEXT = ("method", "status", "reason")
+
+
+class Sweep:
+    """One row per case, by shape and then by Pe. ``sweep["s"]`` is a column.
+
+    Attributes:
+        settings: What all cases share.
+    """
+
+    def __init__(self, rows: list[Row], settings: Mapping[str, Any]) -> None:
+        self._rows, self.settings = sorted(rows, key=lambda row: row["case"]), dict(settings)
+
+    def __repr__(self) -> str:
+        return f"<Sweep of {len(self)} cases, {len(self.failures)} failed>"
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.columns:
+            raise InputError(f"the sweep has no column {name!r}; it has {', '.join(self.columns)}")
+        return self._column(name)
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of the columns. A cell is NaN where its case gives no value."""
+        fullest_first = sorted(self._rows, key=len, reverse=True)
+        names = dict.fromkeys(name for row in fullest_first for name in row)
+        last = ("aspect_ratio", "case", *_TEXT)
+        return [*(name for name in names if name not in last), *last]
+
+    @property
+    def failures(self) -> list[tuple[float, float, str]]:
+        """(beta, pe, reason) for each case that failed."""
+        return [(r["beta"], r["pe"], r["reason"]) for r in self._rows if r["status"] == "failed"]
+
+    @property
+    def is_complete(self) -> bool:
+        """False if this was saved by a sweep that stopped early, and can be resumed."""
+        return len(self) == self.settings["shape_count"] * self.settings["pe_count"]
+
+    def grid(self, name: str) -> Array:
+        """A numeric column as an array of shape (shapes, values of Pe)."""
+        values = np.full((self.settings["shape_count"], self.settings["pe_count"]), np.nan)
+        values.flat[self["case"]] = self[name]
+        return values
+
+    def save(self, path: PathLike) -> None:
+        """Write the table as CSV if the name ends in .csv, else as HDF5."""
+        if is_csv(path):
+            self._write_csv(path)
+            return
+        attributes = {"kind": "sweep", "method": self.settings["method"]}
+        attributes |= {"settings": json.dumps(self.settings)}
+        variables: dict[str, Any] = {n: (("case",), self._column(n)) for n in self.columns}
+        archive.write(path, archive.Archive(attributes, variables))
+
+    def _column(self, name: str) -> Array:
+        return np.array([row.get(name, np.nan) for row in self._rows])
+
+    def _write_csv(self, path: PathLike) -> None:
+        # A column rather than a comment line, which most CSV readers would trip over.
+        settings = json.dumps(self.settings, separators=(";", "=")).replace('"', "'")
+        names = self.columns
+        rows = ([*(row.get(name, np.nan) for name in names), settings] for row in self._rows)
+        write_csv(path, [*names, "settings"], rows)
+
+    @classmethod
+    def _from_archive(cls, stored: archive.Archive) -> "Sweep":
+        columns = {name: values.tolist() for name, (_, values) in stored.variables.items()}
+        rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        return cls(rows, json.loads(stored.attributes["settings"]))
+
+    @classmethod
+    def _read(cls, path: PathLike) -> "Sweep":
+        """The sweep in a CSV or HDF5 file."""
+        if not is_csv(path):
+            stored = archive.read(path)
+            if stored.attributes.get("kind") != "sweep":
+                raise InputError(f"{path} holds a {stored.attributes.get('kind')}, not a sweep")
+            with archive.reporting_damage(path):
+                return cls._from_archive(stored)
+        try:
+            with real_path(path).open(newline="", encoding="utf-8-sig") as file:
+                lines = list(csv.DictReader(file, strict=True))
+            text = lines[0]["settings"]
+            settings = json.loads(text.translate(str.maketrans(";='", ',:"')))
+            if any(line.pop("settings") != text for line in lines):
+                raise ValueError
+            rows = [
+                {k: v if k in _TEXT else float(v or "nan") for k, v in line.items()} for line in lines
+            ]
+            return cls([row | {"case": int(row["case"])} for row in rows], settings)
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
+        except (ValueError, LookupError, TypeError, AttributeError, csv.Error):
+            raise InputError(
+                f"{path} is not a table as sweep writes it: it is another file, or has been cut "
+                "short or edited"
+            ) from None
