@@ -1,0 +1,7 @@
+"""``python -m spectralfp``."""
+
+import sys
+
+from spectralfp.cli import main
+
+sys.exit(main())

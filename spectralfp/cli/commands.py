@@ -1,0 +1,243 @@
+"""The commands. Each checks its outputs, calls the library once, and delivers the result."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import spectralfp as sfp
+from spectralfp import parallel
+from spectralfp.cli.options import (
+    Accuracy, Engine, Force, Initial, Json, Method, Outputs, Particle, Resume, Seed, Stepper,
+    Surroundings, grid, option, output_times, with_groups,
+)
+from spectralfp.errors import ConvergenceError, InputError
+
+app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
+File = Annotated[Path, typer.Argument(help="A saved result.", metavar="F.h5")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"spectralfp {sfp.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    """How rods, fibres and discs orient in a flow with noise.
+
+    Try: spectralfp steady --beta 0.8 --pe 10
+    """
+
+
+@app.command()
+@with_groups
+def steady(
+    particle: Particle,
+    surroundings: Surroundings,
+    engine: Engine,
+    accuracy: Accuracy,
+    outputs: Outputs,
+    initial: Initial = "isotropic",
+) -> None:
+    """Find the steady orientation distribution."""
+    problem, start = particle.problem(surroundings), _initial(initial)
+    with _claimed(outputs):
+        _deliver(sfp.steady(problem, initial=start, **engine.keywords(), **vars(accuracy)), outputs)
+
+
+@app.command()
+@with_groups
+def evolve(
+    particle: Particle,
+    surroundings: Surroundings,
+    engine: Engine,
+    accuracy: Accuracy,
+    outputs: Outputs,
+    until: Annotated[float, option("Problem", "The last time.", metavar="T")],
+    every: Annotated[float | None, option("Output", "Time between outputs (T/100).", metavar="DT")] = None,
+    initial: Initial = "isotropic",
+    resume: Resume = False,
+) -> None:
+    """Follow the distribution in time, saving as it goes."""
+    from spectralfp.storage.tables import is_csv
+
+    problem, start = particle.problem(surroundings), _initial(initial)
+    times = output_times(problem.flow.start, until, every)
+    out = None if outputs.out is None or is_csv(outputs.out) else outputs.out
+    if resume and out is None:
+        raise InputError("--resume needs --out with an HDF5 file; export makes a CSV of that")
+    saving: dict[str, Any] = {"out": out, "resume": resume, "overwrite": outputs.force}
+    with _claimed(outputs, resume=resume):
+        history = sfp.evolve(problem, times, initial=start, **saving, **engine.keywords(), **vars(accuracy))
+        _deliver(history, outputs, is_saved=out is not None)
+
+
+@app.command()
+@with_groups
+def spectrum(
+    particle: Particle,
+    surroundings: Surroundings,
+    accuracy: Accuracy,
+    outputs: Outputs,
+    count: Annotated[int, option("Problem", "How many modes (5).", metavar="N")] = 5,
+    method: Annotated[str | None, option("Solver", "harmonic (default) or dedalus.", metavar="M")] = None,
+) -> None:
+    """Find the slowest eigenvalues and the relaxation time."""
+    problem = particle.problem(surroundings)
+    with _claimed(outputs):
+        _deliver(sfp.spectrum(problem, count=count, method=method, **vars(accuracy)), outputs)
+
+
+@app.command()
+@with_groups
+def check(
+    particle: Particle,
+    surroundings: Surroundings,
+    accuracy: Accuracy,
+    stepper: Stepper = "auto",
+    seed: Seed = None,
+    json: Json = False,
+) -> None:
+    """Compare Dedalus, the b_lm solution and Langevin; exit 1 if they disagree."""
+    outcome = sfp.check(particle.problem(surroundings), stepper=stepper, rng=seed, **vars(accuracy))
+    _deliver(outcome, Outputs(json=json))
+    if differing := [row.quantity for row in outcome.rows if not row.agrees]:
+        raise ConvergenceError(f"the methods disagree on {', '.join(differing)}")
+
+
+@app.command()
+@with_groups
+def sweep(
+    pe: Annotated[str, option("Problem", "A list, or lo:hi:n (logarithmic).", metavar="LIST")],
+    surroundings: Surroundings,
+    accuracy: Accuracy,
+    outputs: Outputs,
+    beta: Annotated[str | None, option("Problem", "A list, or lo:hi:n.", metavar="LIST")] = None,
+    aspect_ratio: Annotated[str | None, option("Problem", "Or these, likewise.", metavar="LIST")] = None,
+    relaxation: Annotated[bool, option("Output", "Add relaxation times.", "--relaxation")] = False,
+    method: Method = None,
+    stepper: Stepper = "auto",
+    seed: Seed = None,
+    resume: Resume = False,
+) -> None:
+    """Solve steady states over shape and Pe; under mpiexec the ranks share them."""
+    cases: dict[str, Any] = {
+        "pe": grid("--pe", pe, logarithmic=True),
+        "beta": grid("--beta", beta, logarithmic=False),
+        "aspect_ratio": grid("--aspect-ratio", aspect_ratio, logarithmic=False),
+    }
+    cases |= surroundings.keywords() | vars(accuracy) | {"relaxation": relaxation}
+    saving: dict[str, Any] = {"out": outputs.out, "resume": resume, "overwrite": outputs.force}
+    with _claimed(outputs, resume=resume):
+        table = sfp.sweep(**cases, method=method, stepper=stepper, rng=seed, **saving)
+        _deliver(table, outputs, is_saved=True)
+    if failures := table.failures:
+        first = "beta {:g}, Pe {:g}: {}".format(*failures[0])
+        raise ConvergenceError(f"{len(failures)} of {len(table)} cases failed; the first was {first}")
+
+
+@app.command()
+def show(file: File, json: Json = False) -> None:
+    """Print a saved result."""
+    _deliver(sfp.load(file), Outputs(json=json))
+
+
+@app.command()
+def plot(
+    file: File,
+    out: Annotated[Path, option("Output", "The figure (.png, .pdf, .svg).", metavar="F.png")],
+    force: Force = False,
+) -> None:
+    """Draw a saved result."""
+    result, outputs = sfp.load(file), Outputs(plot=out, force=force)
+    with _claimed(outputs):
+        parallel.on_root(lambda: _write(result, outputs))
+
+
+@app.command()
+def export(
+    file: File,
+    out: Annotated[Path, option("Output", "The table.", metavar="F.csv")],
+    orientations: Annotated[
+        bool, option("Output", "Write theta, phi, weight of the last state.", "--orientations")
+    ] = False,
+    rings: Annotated[int | None, option("Output", "How many values of theta.", metavar="N")] = None,
+    force: Force = False,
+) -> None:
+    """Write a saved result as a CSV table."""
+    from spectralfp.storage.tables import is_csv
+
+    if not is_csv(out):
+        raise InputError(f"export writes CSV, so --out must end in .csv; not {out}")
+    if rings is not None and not orientations:
+        raise InputError("--rings goes with --orientations")
+    result = sfp.load(file)
+    with _claimed(Outputs(out=out, force=force)):
+        if orientations:
+            state = result[-1] if isinstance(result, sfp.History) else result
+            parallel.on_root(lambda: sfp.export_orientations(state, out, rings=rings))
+        else:
+            parallel.on_root(lambda: sfp.export_csv(result, out))
+
+
+def _initial(text: str) -> Any:
+    if text == "isotropic":
+        return None
+    result = sfp.load(text)
+    if not isinstance(result, sfp.Distribution | sfp.History):
+        raise InputError(f"{text} holds a {type(result).__name__}, which is not a state to start from")
+    return result
+
+
+@contextmanager
+def _claimed(outputs: Outputs, resume: bool = False) -> Iterator[None]:
+    """Find out before the solve whether its results can be written."""
+    from spectralfp.storage.files import claimed, real_path
+
+    paths = [path for path in (outputs.out, outputs.plot) if path is not None]
+    if outputs.plot is not None:
+        from spectralfp.plots.overview import image_format
+
+        image_format(outputs.plot)
+        if outputs.out is not None and real_path(outputs.out) == real_path(outputs.plot):
+            raise InputError("--out and --plot name the same file")
+    with ExitStack() as stack:
+
+        def claim_all() -> None:
+            for path in paths:
+                stack.enter_context(claimed(path, overwrite=outputs.force or resume))
+
+        parallel.on_root(claim_all)
+        yield
+
+
+def _deliver(result: Any, outputs: Outputs, is_saved: bool = False) -> None:
+    from spectralfp.cli import reports
+
+    def print_and_write() -> None:
+        try:
+            _write(result, outputs, is_saved)
+        finally:  # a disk that has filled up must not cost the numbers
+            (reports.print_json if outputs.json else reports.print_text)(result)
+
+    parallel.on_root(print_and_write)
+
+
+def _write(result: Any, outputs: Outputs, is_saved: bool = False) -> None:
+    from spectralfp.storage.tables import is_csv
+
+    if outputs.out is not None and not is_saved:
+        if is_csv(outputs.out):
+            sfp.export_csv(result, outputs.out)
+        else:
+            result.save(outputs.out)
+    if outputs.plot is not None:
+        sfp.plots.plot(result, outputs.plot)

@@ -1,0 +1,148 @@
+"""Results as JSON for programs, and as tables for people."""
+
+import json
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from spectralfp.results import layout, summary
+from spectralfp.results.distribution import Distribution
+from spectralfp.results.history import History
+from spectralfp.results.spectrum import Spectrum
+from spectralfp.studies.check import CrossCheck
+from spectralfp.studies.sweep_table import Sweep
+
+_MAX_ROWS = 21
+_MAIN_COLUMNS = ("nematic_order", "s", "r", "tilt", "mean_rotation", "relaxation_time")
+Reportable = Distribution | History | Spectrum | Sweep | CrossCheck
+
+
+def print_json(result: Reportable) -> None:
+    """Print one strict JSON object, in which what is undefined is null."""
+    print(json.dumps(_strict(_as_object(result)), allow_nan=False))
+
+
+def print_text(result: Reportable) -> None:
+    """Print a heading and a table."""
+    if isinstance(result, CrossCheck):
+        _print_check(result)
+        return
+    if isinstance(result, Sweep):
+        print(f"{result.settings['flow']}, {result.settings['dim']}D, by {result.settings['method']}")
+        names = [n for n in ("beta", "pe", *_MAIN_COLUMNS, "status") if n in result.columns]
+        _print_columns({name: result[name] for name in names}, result.settings["tol"])
+        return
+    stepper = f" ({result.settings['stepper']} stepper)" if result.method == "dedalus" else ""
+    print(summary.describe_problem(result.problem))
+    print(f"by {result.method}{stepper}, lmax {result.lmax}, error estimate {result.error_estimate:.1e}")
+    if isinstance(result, Spectrum):
+        values = result.eigenvalues
+        _print_columns({"Re eigenvalue": values.real, "Im eigenvalue": values.imag}, result.error_estimate)
+        print(f"relaxation time {_number(result.relaxation_time, result.error_estimate)}")
+    elif isinstance(result, History):
+        columns = {name: getattr(result, name) for name in _MAIN_COLUMNS if hasattr(result, name)}
+        _print_columns({"time": result.times} | columns, result.error_estimate)
+    else:
+        _print_state(result)
+
+
+def _as_object(result: Reportable) -> dict[str, Any]:
+    if isinstance(result, CrossCheck):
+        return {
+            "passed": result.passed,
+            "rows": [row._asdict() for row in result.rows],
+            "results": {method: _as_object(state) for method, state in result.results.items()},
+            "skipped": result.skipped,
+        }
+    if isinstance(result, Sweep):
+        return {name: result[name] for name in result.columns} | {"settings": result.settings}
+    data = {"method": result.method, "lmax": result.lmax, "error_estimate": result.error_estimate}
+    if isinstance(result, Spectrum):
+        data["eigenvalues"] = np.column_stack([result.eigenvalues.real, result.eigenvalues.imag])
+        data["relaxation_time"] = result.relaxation_time
+    else:
+        if isinstance(result, History):
+            data |= {"times": result.times, "is_complete": result.is_complete}
+        data |= summary.observables(result)
+        if summary.lacks_stress(result):
+            data["particle_stress"] = None
+        if errors := summary.standard_errors(result):
+            data["standard_errors"] = errors
+    problem = layout.problem_description(result.problem)[0]
+    return data | {"problem": problem, "settings": dict(result.settings)}
+
+
+def _strict(value: Any, name: str = "") -> Any:
+    if isinstance(value, dict):
+        return {key: _strict(item, key) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list):
+        items = [_strict(item, name) for item in value]
+        is_undefined_axis = name == "director" and isinstance(value[0], float) and None in items
+        return None if is_undefined_axis else items
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _print_state(state: Distribution) -> None:
+    errors, rows = summary.standard_errors(state), []
+    for name, value in summary.observables(state).items():
+        for number, line in enumerate(np.atleast_2d(value)):
+            # What symmetry makes zero is left at rounding level, which would only distract.
+            line = np.where(np.abs(line) < 1e-13 * np.abs(value).max(), 0.0, line)
+            cells = [_number(entry, state.error_estimate) for entry in line]
+            if errors:
+                spreads = np.atleast_2d(errors[name])[number]
+                cells = [f"{cell} ± {spread:.2g}" for cell, spread in zip(cells, spreads, strict=True)]
+            rows.append(["" if number else name, *cells])
+    _print_table([], rows)
+
+
+def _print_check(outcome: CrossCheck) -> None:
+    print(summary.describe_problem(next(iter(outcome.results.values())).problem))
+    rows = []
+    for row in outcome.rows:
+        spectral = ["" if value is None else f"{value:z.10f}" for value in (row.dedalus, row.harmonic)]
+        difference = "" if row.difference is None else f"{row.difference:.0e}"
+        sampled = "" if row.langevin is None else f"{row.langevin:z.4f} ± {row.standard_error:.4f}"
+        rows.append([row.quantity, *spectral, difference, sampled, "ok" if row.agrees else "DIFFERS"])
+    _print_table(["", "dedalus", "harmonic", "diff.", "langevin", ""], rows)
+    for method, reason in outcome.skipped.items():
+        print(f"{method} was left out: {reason}")
+    print(f"verdict: {', '.join(outcome.results)} {'agree' if outcome.passed else 'DISAGREE'}")
+
+
+def _print_columns(columns: dict[str, Any], error: float) -> None:
+    count = len(next(iter(columns.values())))
+    shown = np.unique(np.linspace(0, count - 1, min(count, _MAX_ROWS)).round().astype(int))
+    exact = ("time", "beta", "pe")
+    rows = ([_number(v[k], 0 if name in exact else error) for name, v in columns.items()] for k in shown)
+    _print_table(list(columns), rows)
+    if len(shown) < count:
+        print(f"{len(shown)} of {count} rows; --json and --out give all")
+
+
+def _print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(*header, box=None, show_header=bool(header), pad_edge=False)
+    for row in rows:
+        table.add_row(*row)
+    for column in table.columns[1:]:
+        column.justify = "right"
+    # Wider than any table, so that a narrow terminal never cuts a number short.
+    console = Console(width=400, markup=False, highlight=False)
+    with console.capture() as capture:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in capture.get().splitlines()))
+
+
+def _number(value: Any, error: float) -> str:
+    """A number with no more digits than its error warrants."""
+    if isinstance(value, str):
+        return value
+    digits = int(np.clip(1 - np.log10(error + 1e-99), 3, 10))
+    return "undefined" if np.isnan(value) else f"{value:z.{digits}g}"
