@@ -11,8 +11,13 @@ from spectralfp.version import __version__ as __version__
 
 _HOMES = {
     "errors": (
-        "AccuracyWarning", "ConvergenceError", "InputError", "Notice", "SpectralFPError",
-        "StorageError", "UnsupportedError",
+        "AccuracyWarning",
+        "ConvergenceError",
+        "InputError",
+        "Notice",
+        "SpectralFPError",
+        "StorageError",
+        "UnsupportedError",
     ),
     "model.flow": ("Flow",),
     "model.initial": ("Watson",),
@@ -40,6 +45,8 @@ _MODULES = {"flows": "model.flows", "plots": "plots", "theory": "theory"}
 __all__ = sorted([*_MODULES, *(name for names in _HOMES.values() for name in names)])
 
 if TYPE_CHECKING:
+    from spectralfp import plots as plots
+    from spectralfp import theory as theory
     from spectralfp.errors import AccuracyWarning as AccuracyWarning
     from spectralfp.errors import ConvergenceError as ConvergenceError
     from spectralfp.errors import InputError as InputError
@@ -47,18 +54,25 @@ if TYPE_CHECKING:
     from spectralfp.errors import SpectralFPError as SpectralFPError
     from spectralfp.errors import StorageError as StorageError
     from spectralfp.errors import UnsupportedError as UnsupportedError
+    from spectralfp.io.export import export_csv as export_csv
+    from spectralfp.io.export import export_orientations as export_orientations
+    from spectralfp.io.flow_table import read_flow_table as read_flow_table
+    from spectralfp.io.loading import load as load
+    from spectralfp.model import flows as flows
     from spectralfp.model.flow import Flow as Flow
     from spectralfp.model.initial import Watson as Watson
     from spectralfp.model.mixture import Mixture as Mixture
     from spectralfp.model.particle import Spheroid as Spheroid
     from spectralfp.model.problem import Problem as Problem
+    from spectralfp.parallel import is_root as is_root
+    from spectralfp.progress import show_progress as show_progress
     from spectralfp.results.distribution import Distribution as Distribution
     from spectralfp.results.history import History as History
     from spectralfp.results.spectrum import Spectrum as Spectrum
-    from spectralfp.solve.steady import spectrum as spectrum
-    from spectralfp.solve.steady import steady as steady
     from spectralfp.solve.evolve import evolve as evolve
     from spectralfp.solve.evolve import trajectory as trajectory
+    from spectralfp.solve.steady import spectrum as spectrum
+    from spectralfp.solve.steady import steady as steady
     from spectralfp.studies.check import CrossCheck as CrossCheck
     from spectralfp.studies.check import check as check
     from spectralfp.studies.moduli import Moduli as Moduli
@@ -70,15 +84,6 @@ if TYPE_CHECKING:
     from spectralfp.studies.relaxation import settling_time as settling_time
     from spectralfp.studies.sweep import sweep as sweep
     from spectralfp.studies.sweep_table import Sweep as Sweep
-    from spectralfp.io.flow_table import read_flow_table as read_flow_table
-    from spectralfp.io.loading import load as load
-    from spectralfp.io.export import export_csv as export_csv
-    from spectralfp.io.export import export_orientations as export_orientations
-    from spectralfp.parallel import is_root as is_root
-    from spectralfp.progress import show_progress as show_progress
-    from spectralfp import plots as plots
-    from spectralfp import theory as theory
-    from spectralfp.model import flows as flows
 
 
 def __getattr__(name: str) -> Any:

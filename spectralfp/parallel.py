@@ -80,7 +80,9 @@ def _thread_pools() -> Any:
 
 @cache
 def _job_communicator() -> Any:
-    sizes = [os.environ[name] for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE") if name in os.environ]
+    sizes = [
+        os.environ[name] for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE") if name in os.environ
+    ]
     if sizes == ["1"] or not (sizes or "PMIX_RANK" in os.environ):
         return None
     try:

@@ -10,14 +10,16 @@ from typing import Any
 from spectralfp import parallel
 
 _QUIET_SECONDS = 2.0
-_LOG_INTERVAL_SECONDS = 10.0
+_LOG_INTERVAL_SECONDS = 5.0
 
 
 class _Display:
     """A bar on a terminal, or a line now and then in a log; nothing for quick work."""
 
     def __init__(self) -> None:
-        self.due = time.monotonic() + _QUIET_SECONDS
+        self.due = time.monotonic() + (
+            _QUIET_SECONDS if sys.stderr.isatty() else _LOG_INTERVAL_SECONDS
+        )
         self.bar: Any = None
 
     def update(self, text: str, fraction: float | None) -> None:
@@ -52,7 +54,7 @@ def report(text: str, fraction: float | None = None) -> None:
 
 @contextmanager
 def show_progress(enabled: bool = True) -> Iterator[None]:
-    """Within this block, work that lasts over two seconds shows its progress on stderr."""
+    """Within this block, work that lasts more than a few seconds shows its progress on stderr."""
     display = _Display() if enabled and parallel.is_root() else None
     token = _display.set(display)
     try:

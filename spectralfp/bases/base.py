@@ -102,7 +102,9 @@ class Basis(ABC):
         """The axes whose reflection leaves a function unchanged, to rounding."""
         orders = self.modes(self.lmax(len(coefficients)))[1]
         matters = np.abs(coefficients) > 1e-14 * np.abs(coefficients).max()
-        return {axis for axis in range(self.dim) if not self.class_of(orders[matters], [axis]).any()}
+        return {
+            axis for axis in range(self.dim) if not self.class_of(orders[matters], [axis]).any()
+        }
 
     @cached_property
     def moment_weights(self) -> tuple[Array, Array]:

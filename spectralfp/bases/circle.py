@@ -47,7 +47,9 @@ class Circle(Basis):
 
     def gradient(self, coefficients: Array, vectors: Array) -> Array:
         amplitudes = _amplitudes(coefficients)
-        slope = np.real(polyval(_double_angle(vectors), 2j * np.arange(len(amplitudes)) * amplitudes))
+        slope = np.real(
+            polyval(_double_angle(vectors), 2j * np.arange(len(amplitudes)) * amplitudes)
+        )
         return slope[..., None] * vectors[..., ::-1] * [-1, 1]
 
     def from_samples(self, vectors: Array, lmax: int) -> Array:

@@ -70,7 +70,9 @@ class Sphere(Basis):
         theta, phi = locations.T
         towards_south = self.from_angles(theta + np.pi / 2, phi)
         towards_east = self.from_angles(np.full_like(phi, np.pi / 2), phi + np.pi / 2)
-        return (south[:, None] * towards_south + east[:, None] * towards_east).reshape(vectors.shape)
+        return (south[:, None] * towards_south + east[:, None] * towards_east).reshape(
+            vectors.shape
+        )
 
     def from_samples(self, vectors: Array, lmax: int) -> Array:
         weights = np.full((1, len(vectors)), 1 / len(vectors))

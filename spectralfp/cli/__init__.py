@@ -41,7 +41,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _fail("error: out of memory; lower lmax or Pe, or loosen tol", 1, ranks)
     except KeyboardInterrupt as stop:
-        is_resumable = arguments[0] in ("evolve", "sweep") and any(a.startswith("--out") for a in arguments)
+        is_resumable = arguments[0] in ("evolve", "sweep") and any(
+            a.startswith("--out") for a in arguments
+        )
         advice = "; what was finished is saved, and --resume goes on from it" * is_resumable
         return _fail(f"stopped{advice}", 143 if isinstance(stop, _Terminated) else 130, ranks)
     except BrokenPipeError:  # as when piped to head
@@ -86,7 +88,9 @@ def _fail(message: str, status: int, ranks: Any) -> int:
 
 def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
     if parallel.is_root():
-        print(f"{'note' if category.__name__ == 'Notice' else 'warning'}: {message}", file=sys.stderr)
+        print(
+            f"{'note' if category.__name__ == 'Notice' else 'warning'}: {message}", file=sys.stderr
+        )
 
 
 def _terminate(number: int, frame: FrameType | None) -> None:

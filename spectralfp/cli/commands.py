@@ -10,8 +10,22 @@ import typer
 import spectralfp as sfp
 from spectralfp import parallel
 from spectralfp.cli.options import (
-    Accuracy, Engine, Force, Initial, Json, Method, Outputs, Particle, Resume, Seed, Stepper,
-    Surroundings, grid, option, output_times, with_groups,
+    Accuracy,
+    Engine,
+    Force,
+    Initial,
+    Json,
+    Method,
+    Outputs,
+    Particle,
+    Resume,
+    Seed,
+    Stepper,
+    Surroundings,
+    grid,
+    option,
+    output_times,
+    with_groups,
 )
 from spectralfp.errors import ConvergenceError, InputError
 
@@ -28,7 +42,10 @@ def _print_version(wanted: bool) -> None:
 @app.callback()
 def _top(
     version: Annotated[
-        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+        bool,
+        typer.Option(
+            "--version", help="Print the version.", callback=_print_version, is_eager=True
+        ),
     ] = False,
 ) -> None:
     """How rods, fibres and discs orient in a flow with noise.
@@ -62,7 +79,9 @@ def evolve(
     accuracy: Accuracy,
     outputs: Outputs,
     until: Annotated[float, option("Problem", "The last time.", metavar="T")],
-    every: Annotated[float | None, option("Output", "Time between outputs (T/100).", metavar="DT")] = None,
+    every: Annotated[
+        float | None, option("Output", "Time between outputs (T/100).", metavar="DT")
+    ] = None,
     initial: Initial = "isotropic",
     resume: Resume = False,
 ) -> None:
@@ -76,7 +95,9 @@ def evolve(
         raise InputError("--resume needs --out with an HDF5 file; export makes a CSV of that")
     saving: dict[str, Any] = {"out": out, "resume": resume, "overwrite": outputs.force}
     with _claimed(outputs, resume=resume):
-        history = sfp.evolve(problem, times, initial=start, **saving, **engine.keywords(), **vars(accuracy))
+        history = sfp.evolve(
+            problem, times, initial=start, **saving, **engine.keywords(), **vars(accuracy)
+        )
         _deliver(history, outputs, is_saved=out is not None)
 
 
@@ -88,7 +109,9 @@ def spectrum(
     accuracy: Accuracy,
     outputs: Outputs,
     count: Annotated[int, option("Problem", "How many modes (5).", metavar="N")] = 5,
-    method: Annotated[str | None, option("Solver", "harmonic (default) or dedalus.", metavar="M")] = None,
+    method: Annotated[
+        str | None, option("Solver", "harmonic (default) or dedalus.", metavar="M")
+    ] = None,
 ) -> None:
     """Find the slowest eigenvalues and the relaxation time."""
     problem = particle.problem(surroundings)
@@ -121,7 +144,9 @@ def sweep(
     accuracy: Accuracy,
     outputs: Outputs,
     beta: Annotated[str | None, option("Problem", "A list, or lo:hi:n.", metavar="LIST")] = None,
-    aspect_ratio: Annotated[str | None, option("Problem", "Or these, likewise.", metavar="LIST")] = None,
+    aspect_ratio: Annotated[
+        str | None, option("Problem", "Or these, likewise.", metavar="LIST")
+    ] = None,
     relaxation: Annotated[bool, option("Output", "Add relaxation times.", "--relaxation")] = False,
     method: Method = None,
     stepper: Stepper = "auto",
@@ -141,7 +166,9 @@ def sweep(
         _deliver(table, outputs, is_saved=True)
     if failures := table.failures:
         first = "beta {:g}, Pe {:g}: {}".format(*failures[0])
-        raise ConvergenceError(f"{len(failures)} of {len(table)} cases failed; the first was {first}")
+        raise ConvergenceError(
+            f"{len(failures)} of {len(table)} cases failed; the first was {first}"
+        )
 
 
 @app.command()
@@ -193,7 +220,9 @@ def _initial(text: str) -> Any:
         return None
     result = sfp.load(text)
     if not isinstance(result, sfp.Distribution | sfp.History):
-        raise InputError(f"{text} holds a {type(result).__name__}, which is not a state to start from")
+        raise InputError(
+            f"{text} holds a {type(result).__name__}, which is not a state to start from"
+        )
     return result
 
 

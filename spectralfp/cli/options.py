@@ -17,7 +17,9 @@ FLOWS = ("shear", "uniaxial", "biaxial", "planar", "oscillatory", "rest")
 
 def option(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
     """An option whose help states its default in words."""
-    return typer.Option(*names, help=text, rich_help_panel=panel, metavar=metavar, show_default=False)
+    return typer.Option(
+        *names, help=text, rich_help_panel=panel, metavar=metavar, show_default=False
+    )
 
 
 _problem = functools.partial(option, "Problem")
@@ -38,9 +40,15 @@ class Surroundings:
     """The part of a problem that a sweep holds fixed."""
 
     flow: Annotated[str | None, _problem(f"{', '.join(FLOWS)} (shear).", metavar="NAME")] = None
-    rate: Annotated[float, _problem("The flow's rate (1); it scales --gradient.", metavar="G")] = 1.0
-    plane: Annotated[str | None, _problem("Shear plane: xy (default), xz or yz.", metavar="P")] = None
-    frequency: Annotated[float | None, _problem("Of oscillatory shear, angular.", metavar="W")] = None
+    rate: Annotated[float, _problem("The flow's rate (1); it scales --gradient.", metavar="G")] = (
+        1.0
+    )
+    plane: Annotated[str | None, _problem("Shear plane: xy (default), xz or yz.", metavar="P")] = (
+        None
+    )
+    frequency: Annotated[float | None, _problem("Of oscillatory shear, angular.", metavar="W")] = (
+        None
+    )
     gradient: Annotated[
         str | None, _problem("Rows of du_i/dx_j, as 0,1,0,0,0,0,0,0,0.", metavar="LIST")
     ] = None
@@ -57,7 +65,11 @@ class Surroundings:
     def _flow(self) -> "sfp.Flow":
         from spectralfp.arrays import one_of, real_number
 
-        sources = {"--flow": self.flow, "--gradient": self.gradient, "--flow-table": self.flow_table}
+        sources = {
+            "--flow": self.flow,
+            "--gradient": self.gradient,
+            "--flow-table": self.flow_table,
+        }
         if len(given := [name for name, value in sources.items() if value is not None]) > 1:
             raise InputError(f"give only one of {' and '.join(given)}")
         name = one_of("--flow", "shear" if self.flow is None else self.flow, FLOWS)
@@ -101,7 +113,9 @@ class Particle:
         if self.beta is None and self.aspect_ratio is None:
             raise InputError("the particle needs a shape: give --beta or --aspect-ratio")
         particle = sfp.Spheroid(self.aspect_ratio, beta=self.beta)
-        diffusion = chosen_diffusion(self.pe, self.diffusion, surroundings.rate, surroundings.interaction)
+        diffusion = chosen_diffusion(
+            self.pe, self.diffusion, surroundings.rate, surroundings.interaction
+        )
         return sfp.Problem(particle=particle, diffusion=diffusion, **surroundings.keywords())
 
 
@@ -136,7 +150,9 @@ class Outputs:
     """Where results go."""
 
     out: Annotated[Path | None, _output("Save as HDF5, or as a .csv table.", metavar="F.h5")] = None
-    plot: Annotated[Path | None, _output("Draw a figure (.png, .pdf, .svg).", metavar="F.png")] = None
+    plot: Annotated[Path | None, _output("Draw a figure (.png, .pdf, .svg).", metavar="F.png")] = (
+        None
+    )
     json: Json = False
     force: Force = False
 
@@ -190,7 +206,9 @@ def grid(name: str, text: str | None, *, logarithmic: bool) -> list[float] | Non
         if len(parts) != 3 or not np.isfinite(parts).all() or parts[2] < 1 or parts[2] % 1:
             raise InputError(f"a range in {name} is lo:hi:n with a whole number n, not {item!r}")
         if parts[2] > MAX_CASES:
-            raise InputError(f"{parts[2]:,.0f} values of {name} are past the limit of {MAX_CASES:,}")
+            raise InputError(
+                f"{parts[2]:,.0f} values of {name} are past the limit of {MAX_CASES:,}"
+            )
         if logarithmic and min(parts[:2]) <= 0:
             raise InputError(f"a range in {name} is logarithmic, so its ends must be positive")
         values += tidy((np.geomspace if logarithmic else np.linspace)(*parts[:2], int(parts[2])))
@@ -203,7 +221,9 @@ def output_times(start: float, until: float, every: float | None) -> list[float]
     from spectralfp.solve.options import MAX_SNAPSHOTS
 
     if real_number("--until", until) <= start:
-        raise InputError(f"--until must come after the start of the run, at {start:g}; not {until:g}")
+        raise InputError(
+            f"--until must come after the start of the run, at {start:g}; not {until:g}"
+        )
     every = (until - start) / 100 if every is None else positive_number("--every", every)
     steps = (until - start) / every * (1 - 1e-12)
     if steps > MAX_SNAPSHOTS - 1:

@@ -30,16 +30,22 @@ def print_text(result: Reportable) -> None:
         _print_check(result)
         return
     if isinstance(result, Sweep):
-        print(f"{result.settings['flow']}, {result.settings['dim']}D, by {result.settings['method']}")
+        print(
+            f"{result.settings['flow']}, {result.settings['dim']}D, by {result.settings['method']}"
+        )
         names = [n for n in ("beta", "pe", *_MAIN_COLUMNS, "status") if n in result.columns]
         _print_columns({name: result[name] for name in names}, result.settings["tol"])
         return
     stepper = f" ({result.settings['stepper']} stepper)" if result.method == "dedalus" else ""
     print(summary.describe_problem(result.problem))
-    print(f"by {result.method}{stepper}, lmax {result.lmax}, error estimate {result.error_estimate:.1e}")
+    print(
+        f"by {result.method}{stepper}, lmax {result.lmax}, error estimate {result.error_estimate:.1e}"
+    )
     if isinstance(result, Spectrum):
         values = result.eigenvalues
-        _print_columns({"Re eigenvalue": values.real, "Im eigenvalue": values.imag}, result.error_estimate)
+        _print_columns(
+            {"Re eigenvalue": values.real, "Im eigenvalue": values.imag}, result.error_estimate
+        )
         print(f"relaxation time {_number(result.relaxation_time, result.error_estimate)}")
     elif isinstance(result, History):
         columns = {name: getattr(result, name) for name in _MAIN_COLUMNS if hasattr(result, name)}
@@ -95,7 +101,9 @@ def _print_state(state: Distribution) -> None:
             cells = [_number(entry, state.error_estimate) for entry in line]
             if errors:
                 spreads = np.atleast_2d(errors[name])[number]
-                cells = [f"{cell} ± {spread:.2g}" for cell, spread in zip(cells, spreads, strict=True)]
+                cells = [
+                    f"{cell} ± {spread:.2g}" for cell, spread in zip(cells, spreads, strict=True)
+                ]
             rows.append(["" if number else name, *cells])
     _print_table([], rows)
 
@@ -104,10 +112,14 @@ def _print_check(outcome: CrossCheck) -> None:
     print(summary.describe_problem(next(iter(outcome.results.values())).problem))
     rows = []
     for row in outcome.rows:
-        spectral = ["" if value is None else f"{value:z.10f}" for value in (row.dedalus, row.harmonic)]
+        spectral = [
+            "" if value is None else f"{value:z.10f}" for value in (row.dedalus, row.harmonic)
+        ]
         difference = "" if row.difference is None else f"{row.difference:.0e}"
         sampled = "" if row.langevin is None else f"{row.langevin:z.4f} ± {row.standard_error:.4f}"
-        rows.append([row.quantity, *spectral, difference, sampled, "ok" if row.agrees else "DIFFERS"])
+        rows.append(
+            [row.quantity, *spectral, difference, sampled, "ok" if row.agrees else "DIFFERS"]
+        )
     _print_table(["", "dedalus", "harmonic", "diff.", "langevin", ""], rows)
     for method, reason in outcome.skipped.items():
         print(f"{method} was left out: {reason}")
@@ -118,7 +130,9 @@ def _print_columns(columns: dict[str, Any], error: float) -> None:
     count = len(next(iter(columns.values())))
     shown = np.unique(np.linspace(0, count - 1, min(count, _MAX_ROWS)).round().astype(int))
     exact = ("time", "beta", "pe")
-    rows = ([_number(v[k], 0 if name in exact else error) for name, v in columns.items()] for k in shown)
+    rows = (
+        [_number(v[k], 0 if name in exact else error) for name, v in columns.items()] for k in shown
+    )
     _print_table(list(columns), rows)
     if len(shown) < count:
         print(f"{len(shown)} of {count} rows; --json and --out give all")

@@ -96,7 +96,11 @@ def _search_propagator(factorizer: Factorizer, count: int, duration: float) -> t
     while True:
         try:
             factors, vectors = eigs(
-                operator, wanted, v0=rng.standard_normal(size), tol=1e-7, maxiter=300,
+                operator,
+                wanted,
+                v0=rng.standard_normal(size),
+                tol=1e-7,
+                maxiter=300,
                 ncv=min(size - 1, 4 * count + 40),
             )
         except ArpackNoConvergence:

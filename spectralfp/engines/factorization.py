@@ -17,13 +17,16 @@ Solver = Callable[[Array], Array]
 class Factorizer:
     """Solves (A - shift) x = b for one matrix A, kept to the modes `among`, and any shift."""
 
-    def __init__(self, matrix: sparse.csr_array, among: Array, degrees: Array, orders: Array) -> None:
+    def __init__(
+        self, matrix: sparse.csr_array, among: Array, degrees: Array, orders: Array
+    ) -> None:
         self._whole, self._among = matrix, among
         self.size = len(among)
         entries = matrix.tocoo()
         lattice = [
             # Cells as wide as the stencil, so that one line of cells separates its two sides.
-            numbers[among] // max(1, np.abs(numbers[entries.row] - numbers[entries.col]).max(initial=0))
+            numbers[among]
+            // max(1, np.abs(numbers[entries.row] - numbers[entries.col]).max(initial=0))
             for numbers in (degrees, np.abs(orders))
         ]
         self._order = _dissection_order(*lattice)
@@ -57,7 +60,9 @@ class Factorizer:
 def require_memory(unknowns: int, lmax: int) -> None:
     """Refuse a factorisation on the sphere that this machine could not hold."""
     # Measured: the factors take about this many bytes; denser symmetry classes fill in more.
-    needed = 400 * unknowns * np.log2(max(lmax, 2)) * np.sqrt(max(1, 8 * unknowns / (lmax + 2) ** 2))
+    needed = (
+        400 * unknowns * np.log2(max(lmax, 2)) * np.sqrt(max(1, 8 * unknowns / (lmax + 2) ** 2))
+    )
     if hasattr(os, "sysconf"):
         installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
         if needed > 0.7 * installed:

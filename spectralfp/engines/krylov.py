@@ -50,7 +50,11 @@ class Arnoldi:
 
 
 def gmres(
-    operator: Callable[[Array], Array], residual: Array, tol: float, capacity: int, least_gain: float
+    operator: Callable[[Array], Array],
+    residual: Array,
+    tol: float,
+    capacity: int,
+    least_gain: float,
 ) -> tuple[Array, float]:
     """The x that brings ``operator(x)`` closest to `residual`, and the operator's least gain.
 

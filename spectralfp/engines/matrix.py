@@ -118,7 +118,9 @@ class MatrixStepper(Stepper):
                 with np.errstate(over="ignore", invalid="ignore"):  # in steps that get rejected
                     message = solver.step()
                 if solver.status == "failed":
-                    raise ConvergenceError(f"stepping failed at t = {start + solver.t:g}: {message}")
+                    raise ConvergenceError(
+                        f"stepping failed at t = {start + solver.t:g}: {message}"
+                    )
                 within_step, self._step = None, 4 * solver.step_size
             if solver.t == offset:
                 yield solver.y

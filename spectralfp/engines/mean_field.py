@@ -38,7 +38,9 @@ class StableStateFinder:
             if growth <= _NEUTRAL * self._diffusion:
                 return found
             state = found[0] + _NUDGE * direction
-        raise ConvergenceError("every steady state found is unstable; follow the motion with evolve")
+        raise ConvergenceError(
+            "every steady state found is unstable; follow the motion with evolve"
+        )
 
     def _settled(self, everything: Generator, coefficients: Array) -> tuple[Array, Array]:
         """Follow the motion until it nears a steady state, stable or not."""
@@ -75,20 +77,26 @@ class StableStateFinder:
     ) -> tuple[Array, Array] | None:
         """The steady state within `reach`, by implicit steps that lengthen into Newton's method."""
         start = resized(coefficients, len(everything.laplacian))
-        generator = everything.restricted(self._dynamics.mirrors & self._dynamics.basis.mirrors_of(start))
+        generator = everything.restricted(
+            self._dynamics.mirrors & self._dynamics.basis.mirrors_of(start)
+        )
         modes = generator.modes
         state, previous = modes.select(start), np.inf
         for _ in range(40):
             rate = generator.rate(0, 0.0, state)
             # A finite step keeps directions without restoring force from running away.
             shift = np.linalg.norm(rate) + _NEUTRAL * self._diffusion
-            solve = generator.factorizer(generator.jacobian(0, 0.0, state)).solver(shift, pivoting=True)
+            solve = generator.factorizer(generator.jacobian(0, 0.0, state)).solver(
+                shift, pivoting=True
+            )
             change = -solve(rate[1:])
             state[1:] += change
             size = np.linalg.norm(change)
             if np.linalg.norm(modes.expand(state) - start) > reach * np.linalg.norm(start):
                 return None
-            if np.linalg.norm(rate) < 1e-13 * self._dynamics.peak_drift * modes.lmax and (size < 1e-14 or size > previous / 2):
+            if np.linalg.norm(rate) < 1e-13 * self._dynamics.peak_drift * modes.lmax and (
+                size < 1e-14 or size > previous / 2
+            ):
                 return modes.expand(state), self._error(everything, modes.expand(state))
             previous = size
         return None
@@ -107,7 +115,9 @@ class StableStateFinder:
         dynamics = self._dynamics
         mirrors = dynamics.mirrors & dynamics.basis.mirrors_of(state)
         frequency = 4 * (dynamics.peak_drift + 6 * self._diffusion)
-        modes = spectrum.search(everything, everything.jacobian(0, 0.0, state), mirrors, 5, frequency)
+        modes = spectrum.search(
+            everything, everything.jacobian(0, 0.0, state), mirrors, 5, frequency
+        )
         growth = float(modes.values[0].real)
         # Where several grow alike, as from isotropy at rest, take the one most ordered along x.
         alike = modes.vectors[modes.values.real > growth - 1e-6 * abs(growth)]

@@ -60,9 +60,13 @@ class Pair:
     @classmethod
     def _from_coarse(cls, coarse: float, limit: int) -> "Pair":
         coarse = max(4, _even(coarse))
-        return cls(coarse, _finer(coarse)) if _finer(coarse) <= limit else cls(_coarser(limit), limit)
+        return (
+            cls(coarse, _finer(coarse)) if _finer(coarse) <= limit else cls(_coarser(limit), limit)
+        )
 
-    def refined(self, engine: Engine, error: float, tol: float, least_growth: float = 1.0) -> "Pair":
+    def refined(
+        self, engine: Engine, error: float, tol: float, least_growth: float = 1.0
+    ) -> "Pair":
         """The next pair to try after this one erred by `error`."""
         if self.fine >= engine.max_lmax:
             raise ConvergenceError(
@@ -181,18 +185,25 @@ def solve_transient(
     while given < len(times):
         stops = _with_checks(dynamics, time, times[given:])
         runs = [
-            engine.at(Modes.for_state(dynamics, degree, mirrors)).advance(state, time, stops, allowed)
+            engine.at(Modes.for_state(dynamics, degree, mirrors)).advance(
+                state, time, stops, allowed
+            )
             for degree, state, allowed in zip(
                 (pair.fine, pair.coarse),
                 states,
-                (step_tol / _COMPANION_SLACK, step_tol) if lmax else (step_tol, step_tol * _COMPANION_SLACK),
+                (step_tol / _COMPANION_SLACK, step_tol)
+                if lmax
+                else (step_tol, step_tol * _COMPANION_SLACK),
                 strict=True,
             )
         ]
         # What a fixed lmax cuts off the initial state is lost to both runs alike.
         lost = gauge.distance(initial[: basis.size(pair.fine)], initial)
         for stop, fine, coarse in zip(stops, *runs, strict=True):
-            progress.report(f"t = {stop:.6g} at lmax {lmax or pair.fine}", (stop - start) / (times[-1] - start or 1))
+            progress.report(
+                f"t = {stop:.6g} at lmax {lmax or pair.fine}",
+                (stop - start) / (times[-1] - start or 1),
+            )
             state, error = pair.choose(coarse, fine, max(lost, gauge.distance(coarse, fine)))
             if not pair.fixed and error > tol:
                 try:

@@ -55,7 +55,9 @@ def solve_spectrum(
         fine_generator = engine.generator(Modes(dynamics, pair.fine, frozenset()))
         if candidates is None:
             generator = fine_generator.coarser(search_lmax)
-            candidates = search(generator, _matrix(generator), dynamics.mirrors, count + _SPARE_MODES, frequency)
+            candidates = search(
+                generator, _matrix(generator), dynamics.mirrors, count + _SPARE_MODES, frequency
+            )
         coarse = _refine(fine_generator.coarser(pair.coarse), candidates)
         if search_lmax < pair.coarse and _distance(candidates.first(count), coarse) > _DRIFT_LIMIT:
             search_lmax, candidates = min(pair.coarse, 2 * int(0.7 * search_lmax + 1)), None
@@ -68,7 +70,9 @@ def solve_spectrum(
             return fine.first(count), error
         if error > _DRIFT_LIMIT:
             search_lmax, candidates = pair.fine, None
-        elif Gauge(dynamics).needed_lmax(np.abs(fine.vectors).sum(axis=0), 1e-13) < 0.6 * pair.coarse:
+        elif (
+            Gauge(dynamics).needed_lmax(np.abs(fine.vectors).sum(axis=0), 1e-13) < 0.6 * pair.coarse
+        ):
             raise ConvergenceError(
                 f"rounding limits these eigenvalues to a relative error of {error:.1e}, above tol "
                 f"{tol:g}; loosen tol or ask for fewer modes"
@@ -95,7 +99,9 @@ def _refine(generator: Generator, modes: SlowModes) -> SlowModes:
     for label in np.unique(modes.classes):
         among, mine = np.flatnonzero(classes == label), modes.classes == label
         vectors = resized(modes.vectors[mine], len(classes))[:, among].T
-        found[label] = eigen.refine(generator.factorizer(matrix, among), modes.values[mine], vectors)
+        found[label] = eigen.refine(
+            generator.factorizer(matrix, among), modes.values[mine], vectors
+        )
     return _gathered(found, classes)
 
 

@@ -50,5 +50,3 @@ class Engine(ABC):
     @abstractmethod
     def at(self, modes: Modes) -> Stepper:
         """A stepper for `modes`. Ask for the finest first: coarser ones may then come cheaply."""
-
-

@@ -18,7 +18,10 @@ def export_csv(result: Distribution | History | Spectrum | Sweep, path: PathLike
         result._write_csv(path)
         return
     if isinstance(result, Spectrum):
-        columns = {"eigenvalue_real": result.eigenvalues.real, "eigenvalue_imag": result.eigenvalues.imag}
+        columns = {
+            "eigenvalue_real": result.eigenvalues.real,
+            "eigenvalue_imag": result.eigenvalues.imag,
+        }
     elif isinstance(result, Distribution | History):
         columns = {"time": result._array("time")} if "time" in result._record else {}
         columns |= summary.flattened(summary.observables(result))

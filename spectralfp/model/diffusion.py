@@ -26,7 +26,9 @@ class DiffusionProfile:
     def from_function(cls, function: Callable[[Array], Any], dim: int) -> "DiffusionProfile":
         """Expand `function` to 12 digits, refusing one that no diffusivity could be."""
         basis = basis_for(dim)
-        axes_and_others = np.vstack([np.eye(dim), np.random.default_rng(0).normal(size=(2000, dim))])
+        axes_and_others = np.vstack(
+            [np.eye(dim), np.random.default_rng(0).normal(size=(2000, dim))]
+        )
         checks = axes_and_others / np.linalg.norm(axes_and_others, axis=1, keepdims=True)
         expected = _checked_values(basis, function, checks)
         for expansion in basis.expansions(lambda p: _checked_values(basis, function, p), 512):

@@ -79,9 +79,7 @@ def stages(sequence: Iterable[tuple[float, Flow]]) -> Flow:
     return Flow("stages", np.cumsum([0.0, *durations]), series)
 
 
-def table(
-    times: Any, *, gradients: Any = None, shear_rates: Any = None, plane: str = "xy"
-) -> Flow:
+def table(times: Any, *, gradients: Any = None, shear_rates: Any = None, plane: str = "xy") -> Flow:
     """Gradients (n, 3, 3) or shear rates (n,) at `times`, linear between rows.
 
     A repeated time is a jump. The flow starts at the first time and ends at the last.
@@ -100,7 +98,9 @@ def table(
     steps = np.diff(times)
     if (steps < 0).any():
         row = int(np.argmax(steps < 0)) + 1
-        raise InputError(f"time runs backwards at index {row}: {times[row]:g} after {times[row - 1]:g}")
+        raise InputError(
+            f"time runs backwards at index {row}: {times[row]:g} after {times[row - 1]:g}"
+        )
     if not steps.any():
         raise InputError("a table needs at least two different times")
     left, right = rows[:-1][steps > 0], rows[1:][steps > 0]

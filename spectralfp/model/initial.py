@@ -32,6 +32,8 @@ class Watson:
 
     def _at(self, vectors: Array) -> Array:
         if vectors.shape[-1] != len(self.axis):
-            raise InputError(f"axis has {len(self.axis)} components, but dim is {vectors.shape[-1]}")
+            raise InputError(
+                f"axis has {len(self.axis)} components, but dim is {vectors.shape[-1]}"
+            )
         exponent = self.concentration * (vectors @ self.axis) ** 2
         return np.exp(exponent - exponent.max())

@@ -37,7 +37,9 @@ class Mixture:
         if any(part.flow != first.flow or part.dim != first.dim for part in components):
             raise InputError("the components of a mixture must share one flow and one dim")
         if any(part.maier_saupe for part in components):
-            raise UnsupportedError("Maier-Saupe couples the species, which a mixture does not cover")
+            raise UnsupportedError(
+                "Maier-Saupe couples the species, which a mixture does not cover"
+            )
         if abs(weights.sum() - 1) > 1e-14:  # so that a saved mixture reopens bit for bit
             weights = weights / weights.sum()
         object.__setattr__(self, "components", components)

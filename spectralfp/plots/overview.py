@@ -24,7 +24,10 @@ _WIDTH = 7.0  # inches: two columns of a journal
 def plot(result: Distribution | History | Spectrum | Sweep, path: PathLike | None = None) -> Figure:
     """Draw a result, and save the figure if `path` is given (PNG, PDF, SVG and so on)."""
     drawers: dict[type, Any] = {
-        Distribution: _distribution, History: _history, Spectrum: _spectrum, Sweep: _sweep,
+        Distribution: _distribution,
+        History: _history,
+        Spectrum: _spectrum,
+        Sweep: _sweep,
     }
     if type(result) not in drawers:
         raise InputError(f"plot takes a result and then a path, not {type(result).__name__}")
@@ -49,7 +52,12 @@ def image_format(path: PathLike) -> str:
 
 def _distribution(state: Distribution) -> Figure:
     angles = np.linspace(-np.pi / 2, np.pi / 2, 201)
-    isotropic: dict[str, Any] = {"color": "0.5", "linestyle": "--", "linewidth": 1, "label": "isotropic"}
+    isotropic: dict[str, Any] = {
+        "color": "0.5",
+        "linestyle": "--",
+        "linewidth": 1,
+        "label": "isotropic",
+    }
     if state.problem.dim == 2:
         figure = Figure(figsize=(0.7 * _WIDTH, 3.0))
         in_plane = figure.subplots()
@@ -71,7 +79,12 @@ def _distribution(state: Distribution) -> Figure:
 
 
 def _history(history: History) -> Figure:
-    groups = [("nematic_order", "r"), ("tilt",), ("mean_rotation",), ("first_normal_stress_difference", "second_normal_stress_difference")]
+    groups = [
+        ("nematic_order", "r"),
+        ("tilt",),
+        ("mean_rotation",),
+        ("first_normal_stress_difference", "second_normal_stress_difference"),
+    ]
     shown = [kept for names in groups if (kept := [n for n in names if hasattr(history, n)])]
     figure, grid = _panels(len(shown))
     for axes, names in zip(grid, shown, strict=True):
@@ -96,19 +109,30 @@ def _spectrum(spectrum: Spectrum) -> Figure:
         cell = grid[index // 2, 1 + index % 2]
         if spectrum.problem.dim == 3:
             axes = figure.add_subplot(cell, projection="hammer")
-            panels.sphere_map(axes, lambda p, k=index: spectrum.eigenfunction(k, p).real, points=181)  # type: ignore[misc]
+            panels.sphere_map(
+                axes, lambda p, k=index: spectrum.eigenfunction(k, p).real, points=181
+            )  # type: ignore[misc]
         else:
             axes = figure.add_subplot(cell)
             angles = np.linspace(-np.pi / 2, np.pi / 2, 801)
             field = spectrum.eigenfunction(index, angles)
             axes.plot(angles, field.real, angles, field.imag, "--")
             panels.label_angles(axes)
-        axes.set_title(f"λ = {values[index].real:.3g} + {values[index].imag:.3g}i".replace("-", "−"))
+        axes.set_title(
+            f"λ = {values[index].real:.3g} + {values[index].imag:.3g}i".replace("-", "−")
+        )
     return figure
 
 
 def _sweep(table: Sweep) -> Figure:
-    wanted = ("nematic_order", "r", "tilt", "mean_rotation", "intrinsic_viscosity", "relaxation_time")
+    wanted = (
+        "nematic_order",
+        "r",
+        "tilt",
+        "mean_rotation",
+        "intrinsic_viscosity",
+        "relaxation_time",
+    )
     names = [name for name in wanted if name in table.columns]
     if not names:
         raise InputError("no case of the sweep succeeded, so there is nothing to plot")
@@ -123,8 +147,19 @@ def _sweep(table: Sweep) -> Figure:
             order = np.argsort(x[row])
             text = f"{'β' if along_pe else 'Pe'} = {np.nanmax(series[row]):.4g}"
             is_named = row % -(-len(x) // 8) == 0
-            axes.plot(x[row][order], values[row][order], ".-", markersize=3, color=colours[row], label=text if is_named else None)
-        axes.set(xlabel="Pe" if along_pe else "β", ylabel=label(name), xscale="log" if along_pe else "linear")
+            axes.plot(
+                x[row][order],
+                values[row][order],
+                ".-",
+                markersize=3,
+                color=colours[row],
+                label=text if is_named else None,
+            )
+        axes.set(
+            xlabel="Pe" if along_pe else "β",
+            ylabel=label(name),
+            xscale="log" if along_pe else "linear",
+        )
         if name == "relaxation_time":
             axes.set_yscale("log")
     grid[0].legend()

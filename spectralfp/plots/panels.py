@@ -27,19 +27,33 @@ def sphere_map(
     if isinstance(field, Distribution):
         field._require_dim("sphere_map", 3)
         field = field.density
-    longitude, latitude = np.linspace(-np.pi, np.pi, 2 * points), np.linspace(-1, 1, points + 1) * np.pi / 2
+    longitude, latitude = (
+        np.linspace(-np.pi, np.pi, 2 * points),
+        np.linspace(-1, 1, points + 1) * np.pi / 2,
+    )
     centres = [(edges[1:] + edges[:-1]) / 2 for edges in (longitude, latitude)]
     values = field(SPHERE.from_angles(np.pi / 2 - centres[1][:, None], centres[0]))
     extent = np.abs(values).max()
     is_signed = values.min() < -0.05 * extent
     look = {"cmap": "RdBu_r", "vmin": -extent} if is_signed else {"cmap": "magma", "vmin": 0}
-    mesh = axes.pcolormesh(longitude, latitude, values, rasterized=True, **look | {"vmax": extent} | style)
+    mesh = axes.pcolormesh(
+        longitude, latitude, values, rasterized=True, **look | {"vmax": extent} | style
+    )
     axes.set_xticks([])
     axes.set_yticks([])
     ink = "black" if is_signed else "white"
     for name, where, offset in (("x", (0, 0), -9), ("y", (np.pi / 2, 0), -9), ("z", (0, 1.5), -11)):
-        axes.plot(*where, "+", color=ink if name != "x" else "0.5", markersize=4, markeredgewidth=0.8)
-        axes.annotate(f"${name}$", where, (-8 * (name == "x"), offset), textcoords="offset points", color=ink, ha="center")
+        axes.plot(
+            *where, "+", color=ink if name != "x" else "0.5", markersize=4, markeredgewidth=0.8
+        )
+        axes.annotate(
+            f"${name}$",
+            where,
+            (-8 * (name == "x"), offset),
+            textcoords="offset points",
+            color=ink,
+            ha="center",
+        )
     return mesh
 
 
@@ -67,7 +81,9 @@ def time_series(axes: Axes, history: History, name: str, **style: Any) -> None:
     (line,) = axes.plot(times, values, **{"label": label(name)} | marker | style)
     if history.method == "langevin":
         spread = 2 * history.standard_error(name)
-        axes.fill_between(times, values - spread, values + spread, color=line.get_color(), alpha=0.25, lw=0)
+        axes.fill_between(
+            times, values - spread, values + spread, color=line.get_color(), alpha=0.25, lw=0
+        )
     axes.set(xlabel="time", ylabel=label(name))
 
 
@@ -77,7 +93,9 @@ def label_angles(axes: Axes) -> None:
     axes.set_xticks(np.pi / 4 * np.arange(-2, 3), ["−π/2", "−π/4", "0", "π/4", "π/2"])
 
 
-def _over_angle(axes: Axes, state: Distribution, function: Callable[[Array], Array], style: Any) -> None:
+def _over_angle(
+    axes: Axes, state: Distribution, function: Callable[[Array], Array], style: Any
+) -> None:
     angles = np.linspace(-np.pi / 2, np.pi / 2, max(401, min(4 * state.lmax + 1, 8001)))
     axes.plot(angles, function(angles), **style)
     axes.update_datalim([(0, 0)])

@@ -75,7 +75,9 @@ def _completed(problem: Problem, time: float, record: Record) -> Record:
         rate = flow @ gradient @ across
         record["mean_rotation"] = -rate / 2 * (1 - problem.particle.beta * record["cos_2phi"])
     if why_no_stress(problem) is None:
-        record["particle_stress"] = _stress(problem, strain_rate(gradient), record["a2"], record["a4"])
+        record["particle_stress"] = _stress(
+            problem, strain_rate(gradient), record["a2"], record["a4"]
+        )
     return record
 
 

@@ -44,7 +44,10 @@ def describe(
     """A file's attributes, and the arrays that its problem needs besides."""
     description, arrays = problem_description(problem)
     attributes = {"kind": kind, "method": settings["method"]}
-    return attributes | {"problem": json.dumps(description), "settings": json.dumps(settings)}, arrays
+    return attributes | {
+        "problem": json.dumps(description),
+        "settings": json.dumps(settings),
+    }, arrays
 
 
 def problem_description(problem: Problem | Mixture) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -68,15 +71,21 @@ def problem_description(problem: Problem | Mixture) -> tuple[dict[str, Any], dic
     description = {"dim": problem.dim, "flow": flow.name, "rate": flow.rate, "plane": flow.plane}
     description |= {"frequency": flow.frequency}
     description |= {"gradient": flow.gradient().tolist()} if flow.is_steady else {}
-    return description | ({"components": species} if isinstance(problem, Mixture) else species[0]), arrays
+    return description | (
+        {"components": species} if isinstance(problem, Mixture) else species[0]
+    ), arrays
 
 
 def stored_problem(archive: Archive) -> Problem | Mixture:
     """The problem that `describe` wrote."""
     saved, arrays = json.loads(archive.attributes["problem"]), archive.internal
     flow = Flow(
-        saved["flow"], arrays["flow_knots"], arrays["flow_series"],
-        saved["rate"], saved["plane"], saved["frequency"],
+        saved["flow"],
+        arrays["flow_knots"],
+        arrays["flow_series"],
+        saved["rate"],
+        saved["plane"],
+        saved["frequency"],
     )
     parts = []
     for number, part in enumerate(saved.get("components", [saved])):
@@ -87,7 +96,9 @@ def stored_problem(archive: Archive) -> Problem | Mixture:
         if diffusion is None:
             diffusion = DiffusionProfile(saved["dim"], arrays[f"diffusion_profile_{number}"])
         terms = {name: part[name] for name in ("interaction", "maier_saupe")}
-        parts.append(Problem(flow=flow, particle=particle, diffusion=diffusion, dim=saved["dim"], **terms))
+        parts.append(
+            Problem(flow=flow, particle=particle, diffusion=diffusion, dim=saved["dim"], **terms)
+        )
     if "components" in saved:
         return Mixture(parts, [part["weight"] for part in saved["components"]])
     return parts[0]

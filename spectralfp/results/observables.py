@@ -14,9 +14,20 @@ from spectralfp.results.base import Result
 from spectralfp.results.layout import GROUP_PREFIX
 
 SCALARS = (
-    "nematic_order", "s", "r", "biaxial_order", "tilt", "mean_rotation", "circular_mean",
-    "out_of_plane_variance", "peak_angle", "extinction_angle", "birefringence",
-    "intrinsic_viscosity", "first_normal_stress_difference", "second_normal_stress_difference",
+    "nematic_order",
+    "s",
+    "r",
+    "biaxial_order",
+    "tilt",
+    "mean_rotation",
+    "circular_mean",
+    "out_of_plane_variance",
+    "peak_angle",
+    "extinction_angle",
+    "birefringence",
+    "intrinsic_viscosity",
+    "first_normal_stress_difference",
+    "second_normal_stress_difference",
 )
 TENSORS = ("a2", "a4", "order_matrix", "director", "particle_stress")
 ANGLES = ("tilt", "circular_mean", "peak_angle", "extinction_angle")  # of period π

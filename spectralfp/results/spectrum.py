@@ -42,4 +42,6 @@ class Spectrum(Result):
         if whole_number("index", index, minimum=0) >= len(self.eigenvalues):
             raise InputError(f"there is no mode {index} among {len(self.eigenvalues)}")
         vectors, row = self._basis.vectors(directions), self.coefficients[index]
-        return self._basis.evaluate(row.real, vectors) + 1j * self._basis.evaluate(row.imag, vectors)
+        return self._basis.evaluate(row.real, vectors) + 1j * self._basis.evaluate(
+            row.imag, vectors
+        )

@@ -51,7 +51,9 @@ def describe_problem(problem: Problem | Mixture) -> str:
     words += [f"frequency {flow.frequency:g}"] if flow.frequency else []
     if isinstance(problem, Mixture):
         return ", ".join([*words, f"mixture of {len(problem.components)} species"])
-    words.append(f"beta {problem.particle.beta:.6g} (aspect ratio {problem.particle.aspect_ratio:.4g})")
+    words.append(
+        f"beta {problem.particle.beta:.6g} (aspect ratio {problem.particle.aspect_ratio:.4g})"
+    )
     words.append(repr(problem.diffusion) if problem._profile else f"D {problem.diffusion:.6g}")
     words += [f"Pe {problem.pe:.6g}"] if problem.pe and problem.diffusion else []
     words += [f"Folgar-Tucker {problem.interaction:g}"] if problem.interaction else []

@@ -42,9 +42,13 @@ def initial_states(problem: Problem | Mixture, initial: Initial, options: Option
     return [state] * len(parts)
 
 
-def _from_result(initial: Distribution, problem: Problem | Mixture, options: Options) -> list[Array]:
+def _from_result(
+    initial: Distribution, problem: Problem | Mixture, options: Options
+) -> list[Array]:
     if initial.problem.dim != problem.dim:
-        raise InputError(f"the initial state is {initial.problem.dim}D, but the problem {problem.dim}D")
+        raise InputError(
+            f"the initial state is {initial.problem.dim}D, but the problem {problem.dim}D"
+        )
     if options.method == initial.method == "langevin":
         if "particles" not in initial._internal:
             raise InputError(

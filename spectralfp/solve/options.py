@@ -64,7 +64,9 @@ class Options:
         one_of("method", method, METHODS)
         for part in parts:
             require_covered(part, method)
-        if stepper not in {"dedalus": (stepper,), "harmonic": ("auto", "matrix")}.get(method, ("auto",)):
+        if stepper not in {"dedalus": (stepper,), "harmonic": ("auto", "matrix")}.get(
+            method, ("auto",)
+        ):
             raise InputError(f"the {method} method has no {stepper} stepper; that needs dedalus")
         if method == "langevin":
             return cls(method, tol or LANGEVIN_TOL, lmax, **_langevin_options(**langevin))
@@ -100,7 +102,9 @@ class Options:
                 AccuracyWarning,
             )
         seed = (self.seed, component)
-        return runs.Plan(self.tol, self.scheme, self.dt or safe_step, seed, self.particles, self.lmax)
+        return runs.Plan(
+            self.tol, self.scheme, self.dt or safe_step, seed, self.particles, self.lmax
+        )
 
     def warn_if_missed(self, error: float) -> None:
         """A result that misses `tol` is never returned quietly."""
@@ -109,7 +113,9 @@ class Options:
                 cure = "use more particles, here and in any run that this one starts from"
             else:
                 cure = f"lmax {self.lmax} is too low, so raise it or leave it out"
-            warn(f"the error estimate {error:.1e} is above tol {self.tol:g}: {cure}", AccuracyWarning)
+            warn(
+                f"the error estimate {error:.1e} is above tol {self.tol:g}: {cure}", AccuracyWarning
+            )
 
 
 def harmonic_where_possible(problem: Problem | Mixture) -> str:
@@ -156,7 +162,10 @@ def _is_too_dense(problem: Problem, tol: float, lmax: int | None) -> bool:
 
 
 def _langevin_options(
-    rng: Rng = None, scheme: str | None = None, dt: float | None = None, particles: int | None = None
+    rng: Rng = None,
+    scheme: str | None = None,
+    dt: float | None = None,
+    particles: int | None = None,
 ) -> dict[str, Any]:
     if isinstance(rng, np.random.Generator):
         rng = int(rng.integers(2**63))

@@ -31,7 +31,9 @@ def snapshot(
     records = [_record(part, time or 0.0, out) for part, out in zip(parts, outputs, strict=True)]
     record = records[0]
     if isinstance(problem, Mixture):
-        shared = [{name: r[name] for name in record if all(name in r for r in records)} for r in records]
+        shared = [
+            {name: r[name] for name in record if all(name in r for r in records)} for r in records
+        ]
         joined = stacked(shared)
         record = {name: np.tensordot(weights, values, axes=1) for name, values in joined.items()}
         record["component_coefficients"] = joined["coefficients"]
@@ -57,7 +59,10 @@ def checkpoint_of(internal: dict[str, Array], number: int) -> dict[str, Array] |
 def _record(problem: Problem, time: float, output: Solution | runs.Sample) -> Record:
     if isinstance(output, Solution):
         record = averages.of_coefficients(problem, time, output.coefficients)
-        return record | {"coefficients": output.coefficients, "error_estimate": np.asarray(output.error)}
+        return record | {
+            "coefficients": output.coefficients,
+            "error_estimate": np.asarray(output.error),
+        }
     error = runs.STANDARD_ERRORS * runs.largest_standard_error(output.groups)
     means = {name: values.mean(axis=0) for name, values in output.groups.items()}
     groups = {GROUP_PREFIX + name: values for name, values in output.groups.items()}

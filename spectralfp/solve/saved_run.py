@@ -69,7 +69,9 @@ def check_resume_options(out: PathLike | None, resume: bool, overwrite: bool) ->
         raise InputError("give either --resume or --force (overwrite=True), not both")
 
 
-def require_same_parameters(path: PathLike, saved: Mapping[str, Any], now: Mapping[str, Any]) -> None:
+def require_same_parameters(
+    path: PathLike, saved: Mapping[str, Any], now: Mapping[str, Any]
+) -> None:
     """Refuse to resume a file that other parameters made, naming each difference."""
     differences = []
     for name in dict.fromkeys([*saved, *now]):

@@ -89,7 +89,9 @@ def spectrum(
         raise InputError(f"count {count} is past the limit of {MAX_MODES}")
     if method == "langevin":
         raise UnsupportedError("the langevin method has no spectrum; use harmonic or dedalus")
-    options = Options.checked(problem, method or harmonic_where_possible(problem), tol, lmax, "matrix")
+    options = Options.checked(
+        problem, method or harmonic_where_possible(problem), tol, lmax, "matrix"
+    )
     engine = options.engine(dynamics)
     assert isinstance(engine, MatrixEngine)
     with parallel.single_threaded():
@@ -99,7 +101,9 @@ def spectrum(
     vectors = modes.vectors * (np.abs(largest) / largest)[:, None]
     record = {"eigenvalue_real": modes.values.real, "eigenvalue_imag": modes.values.imag}
     record |= {"coefficients": vectors.real, "coefficients_imag": vectors.imag}
-    return Spectrum(problem, options.settings(), record | {"error_estimate": np.full(len(vectors), error)})
+    return Spectrum(
+        problem, options.settings(), record | {"error_estimate": np.full(len(vectors), error)}
+    )
 
 
 def steady_dynamics(problem: Problem) -> Dynamics:
@@ -126,7 +130,9 @@ def linear_dynamics(problem: Problem) -> Dynamics:
     return steady_dynamics(problem)
 
 
-def _solve(dynamics: Dynamics, options: Options, initial: Array, number: int) -> Solution | runs.Sample:
+def _solve(
+    dynamics: Dynamics, options: Options, initial: Array, number: int
+) -> Solution | runs.Sample:
     if options.method == "langevin":
         measure = partial(averages.of_particles, dynamics.problem)
         return runs.steady(dynamics, options.plan(dynamics, number), initial, measure)
@@ -134,7 +140,9 @@ def _solve(dynamics: Dynamics, options: Options, initial: Array, number: int) ->
 
     def find(lmax: int, guess: Array | None) -> tuple[Array, Array]:
         start = dynamics.basis.isotropic(0) if guess is None else guess
-        return engine.at(Modes.for_state(dynamics, lmax, dynamics.mirrors)).steady(start, options.tol)
+        return engine.at(Modes.for_state(dynamics, lmax, dynamics.mirrors)).steady(
+            start, options.tol
+        )
 
     if not dynamics.is_nonlinear:
         return solve_steady(engine, dynamics, find, options.tol, options.lmax)

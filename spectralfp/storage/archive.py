@@ -93,7 +93,9 @@ def reporting_damage(path: PathLike) -> Iterator[None]:
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
-        raise InputError(f"{path} is truncated or damaged ({error}); copy or make it again") from None
+        raise InputError(
+            f"{path} is truncated or damaged ({error}); copy or make it again"
+        ) from None
 
 
 class StoredArray:

@@ -1,48 +1,71 @@
 """Claiming an output path, and replacing it in one step."""
 
+import fcntl
 import os
 import signal
 import threading
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from spectralfp import parallel
-from spectralfp.errors import InputError, SpectralFPError, StorageError
+from spectralfp.errors import InputError, Notice, SpectralFPError, StorageError, warn
 
 PathLike = str | os.PathLike[str]
+_held: set[tuple[Path, int]] = set()  # a thread may claim again what it already holds
 
 
 @contextmanager
 def claimed(path: PathLike, *, overwrite: bool, wait_seconds: float = 0.0) -> Iterator[None]:
     """Prove that `path` can be written, and keep other runs from writing it meanwhile."""
-    from filelock import FileLock, Timeout
-
     target = real_path(path)
-    try:
-        if not target.parent.is_dir():
-            raise InputError(f"cannot write {path}: there is no folder {Path(path).parent}")
-        if target.exists() and not target.is_file():
-            raise InputError(f"cannot write {path}: it is not a regular file")
-        lock = FileLock(beside(target, "lock"), is_singleton=True)
-        lock.acquire(timeout=wait_seconds)
-    except Timeout:
-        raise InputError(f"another run is writing {path}; wait, or choose another name") from None
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-    try:
+    with ExitStack() as stack:
+        try:
+            if not target.parent.is_dir():
+                raise InputError(f"cannot write {path}: there is no folder {Path(path).parent}")
+            if target.exists() and not target.is_file():
+                raise InputError(f"cannot write {path}: it is not a regular file")
+            if (target, threading.get_ident()) not in _held:
+                stack.enter_context(_locked(target, wait_seconds))
+        except BlockingIOError:
+            raise InputError(
+                f"another run is writing {path}; wait, or choose another name"
+            ) from None
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}") from None
         if target.exists() and not overwrite:
             raise InputError(f"{path} already exists; replace it with --force (overwrite=True)")
-        if not os.access(target if target.exists() else target.parent, os.W_OK):
-            raise InputError(f"cannot write {path}: permission denied")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"cannot write {path}: it is read-only")
         yield
-    finally:
-        if lock.lock_counter == 1:
-            # While it is still held, so that no other run can be holding what is removed.
-            with suppress(OSError):
-                beside(target, "lock").unlink()
-        lock.release()
+
+
+@contextmanager
+def _locked(target: Path, wait_seconds: float) -> Iterator[None]:
+    """Hold a lock that dies with the process, on a file that is removed afterwards."""
+    lock_path, deadline = beside(target, "lock"), time.monotonic() + wait_seconds
+    while True:
+        with lock_path.open("a") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                if time.monotonic() >= deadline:
+                    raise
+                time.sleep(0.02)
+                continue
+            except OSError:
+                warn(f"this file system has no locks, so keep other runs off {target}", Notice)
+            if os.fstat(lock.fileno()).st_nlink == 0:
+                continue  # its last holder removed it between our opening and locking it
+            _held.add((target, threading.get_ident()))
+            try:
+                yield
+            finally:
+                _held.discard((target, threading.get_ident()))
+                lock_path.unlink(missing_ok=True)
+            return
 
 
 @contextmanager

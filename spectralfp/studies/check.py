@@ -69,7 +69,11 @@ def check(
         raise UnsupportedError("check takes one Problem; check a Mixture species by species")
     steady_dynamics(problem)
     results: dict[str, Distribution] = {}
-    skipped = {"harmonic": f"it does not cover {t.name}" for t in terms_of(problem) if "harmonic" not in t.methods}
+    skipped = {
+        "harmonic": f"it does not cover {t.name}"
+        for t in terms_of(problem)
+        if "harmonic" not in t.methods
+    }
     if dedalus.is_available() or skipped or stepper == "imex":
         results["dedalus"] = steady(problem, method="dedalus", tol=tol, lmax=lmax, stepper=stepper)
         lmax = results["dedalus"].lmax
@@ -113,7 +117,9 @@ def _compared(problem: Problem, results: dict[str, Distribution]) -> tuple[Compa
             allowed = _SIGMAS * error + tol * unit + _eigenvalue_bias(reference, langevin, name)
             agrees &= abs(values["langevin"] - values[reference.method]) <= allowed
         by_method = values.get("dedalus"), values.get("harmonic")
-        rows.append(Comparison(label, *by_method, difference, values.get("langevin"), error, bool(agrees)))
+        rows.append(
+            Comparison(label, *by_method, difference, values.get("langevin"), error, bool(agrees))
+        )
     differences = {}
     if {"dedalus", "harmonic"} <= results.keys():
         differences["all coefficients"] = reference.coefficients - results["harmonic"].coefficients

@@ -70,7 +70,9 @@ def settling_time(
     if band < noise:
         warn(f"the threshold is below the error of the history, {noise:.1e}", AccuracyWarning)
     curve = CubicSpline(times, values - final)
-    time = float(np.nanmax(np.concatenate([curve.solve(e, extrapolate=False) for e in (band, -band)])))
+    time = float(
+        np.nanmax(np.concatenate([curve.solve(e, extrapolate=False) for e in (band, -band)]))
+    )
     _require_fine_outputs(times, values, time, 0.05 * band + noise)
     return time
 
@@ -146,7 +148,11 @@ def _signal(history: History, observable: Any) -> tuple[Array, Array, float]:
     if history.method == "langevin" and isinstance(observable, str):
         noise = 3 * np.nanmedian(history.standard_error(observable))
     else:  # the error of the moments, carried over to the observable's own units
-        noise = (history.error_estimate + 1e-13) * size / max(np.abs(history.order_matrix).max(), 1e-300)
+        noise = (
+            (history.error_estimate + 1e-13)
+            * size
+            / max(np.abs(history.order_matrix).max(), 1e-300)
+        )
     return history.times[known], values[known], float(noise)
 
 
@@ -158,7 +164,10 @@ def _final_and_change(
         raise InputError("the observable does not change by more than its error")
     if final is None:
         final = float(values[-1])
-        if np.ptp(values[-max(2, len(values) // 4) :]) > settled_within * np.ptp(values) + 2 * noise:
+        if (
+            np.ptp(values[-max(2, len(values) // 4) :])
+            > settled_within * np.ptp(values) + 2 * noise
+        ):
             warn(
                 "the record is too short: the observable is still changing at its end; run longer, "
                 "or give the steady value as final",

@@ -73,7 +73,9 @@ def sweep(
     (linear_dynamics if relaxation else steady_dynamics)(base)
     rate = 1.0 if base.flow.rate is None else base.flow.rate
     diffusions = [chosen_diffusion(value, None, rate, 0.0) for value in pes.tolist()]
-    options = Options.checked(base, method or harmonic_where_possible(base), tol, lmax, stepper, rng=rng)
+    options = Options.checked(
+        base, method or harmonic_where_possible(base), tol, lmax, stepper, rng=rng
+    )
     if relaxation and options.method == "langevin":
         raise InputError("relaxation times need a spectral method, not langevin")
     settings = _settings(base, shapes, pes, relaxation) | options.settings()
@@ -83,11 +85,17 @@ def sweep(
         shape, column = shapes[case // len(pes)], case % len(pes)
         row = {"beta": shape.beta, "pe": float(pes[column])}
         outcome = _solved(base, shape, diffusions[column], options, relaxation, case)
-        return row | outcome | {"aspect_ratio": shape.aspect_ratio, "case": case, "method": options.method}
+        return (
+            row
+            | outcome
+            | {"aspect_ratio": shape.aspect_ratio, "case": case, "method": options.method}
+        )
 
     with ExitStack() as stack:
         if out is not None:
-            parallel.on_root(lambda: stack.enter_context(claimed(out, overwrite=overwrite or resume)))
+            parallel.on_root(
+                lambda: stack.enter_context(claimed(out, overwrite=overwrite or resume))
+            )
         rows = parallel.on_root(lambda: _finished_rows(out, settings) if out and resume else [])
         done = {row["case"] for row in rows}
         cases = [case for case in _cheapest_first(shapes, pes) if case not in done]
@@ -155,7 +163,9 @@ def _shapes(beta: Any, aspect_ratio: Any) -> list[Spheroid]:
     return [Spheroid(**{name: value}) for value in np.atleast_1d(values).tolist()]
 
 
-def _settings(base: Problem, shapes: list[Spheroid], pes: Array, relaxation: bool) -> dict[str, Any]:
+def _settings(
+    base: Problem, shapes: list[Spheroid], pes: Array, relaxation: bool
+) -> dict[str, Any]:
     """All that decides the table. The grid is summed up, as every row of a CSV repeats this."""
 
     def digest(values: list[float]) -> str:

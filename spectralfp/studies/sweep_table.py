@@ -105,7 +105,8 @@ class Sweep:
             if any(line.pop("settings") != text for line in lines):
                 raise ValueError
             rows = [
-                {k: v if k in _TEXT else float(v or "nan") for k, v in line.items()} for line in lines
+                {k: v if k in _TEXT else float(v or "nan") for k, v in line.items()}
+                for line in lines
             ]
             return cls([row | {"case": int(row["case"])} for row in rows], settings)
         except OSError as error:

@@ -23,7 +23,9 @@ class Equation:
         self.modes = modes
         profile = modes.dynamics.profile
         space_type = SphereSpace if modes.dynamics.basis.dim == 3 else CircleSpace
-        self.space: Space = space_type(modes, max(2, profile.degree if profile else 0), communicator)
+        self.space: Space = space_type(
+            modes, max(2, profile.degree if profile else 0), communicator
+        )
         self.psi = self.space.scalar_field("psi")
         self._w, self._excess = self.space.coefficient_fields()
         self.problem = public().IVP(

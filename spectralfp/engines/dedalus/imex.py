@@ -49,7 +49,9 @@ class ImexStepper(Stepper):
         self.modes, self._engine = modes, engine
         dynamics = modes.dynamics
         varies = bool(dynamics.profile) or not dynamics.has_constant_diffusion
-        self._equation = Equation(modes, parallel.world() or single_rank(), varying_diffusion=varies)
+        self._equation = Equation(
+            modes, parallel.world() or single_rank(), varying_diffusion=varies
+        )
         with _quiet_logging():
             self._solver = self._equation.problem.build_solver(
                 public().RK111, matsolver=_DiagonalSolver, enforce_real_cadence=None

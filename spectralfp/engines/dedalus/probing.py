@@ -29,7 +29,9 @@ class ProbedEngine(MatrixEngine):
         if dynamics.profile:
             # A profile of degree K couples each mode to about 2 K^(dim - 1) others.
             basis = dynamics.basis
-            couplings = (4 * dynamics.profile.degree ** (basis.dim - 1) + 20) / 2 ** len(dynamics.mirrors)
+            couplings = (4 * dynamics.profile.degree ** (basis.dim - 1) + 20) / 2 ** len(
+                dynamics.mirrors
+            )
             size = max(np.sqrt(_MAX_ENTRIES), _MAX_ENTRIES / couplings)
             if (limit := basis.lmax(int(size)) // 2 * 2) < self.max_lmax:
                 self.max_lmax, self.advice = limit, "; the imex stepper goes further with this D(p)"
@@ -76,7 +78,9 @@ def _probe(operator: Callable[[Array], Array], modes: Modes, reach: int) -> spar
     rows, columns, values = [], [], []
     kinds, members = np.unique(combs, axis=0, return_inverse=True)
     for number, (degree, order, is_sine) in enumerate(kinds):
-        progress.report(f"reading the operator off Dedalus at lmax {modes.lmax}", number / len(kinds))
+        progress.report(
+            f"reading the operator off Dedalus at lmax {modes.lmax}", number / len(kinds)
+        )
         response = operator(height * (members.ravel() == number))
         from_degree = degrees - reach + (degree - degrees + reach) % (period + 1)
         from_order = m - reach + (order - m + reach) % order_period

@@ -73,7 +73,9 @@ class SphereSpace(Space):
         super().__init__(modes, coordinates, distributor, basis)
         phi, theta = np.broadcast_arrays(*distributor.local_grids(basis, scales=dealias))
         east = SPHERE.from_angles(np.full_like(phi, np.pi / 2), phi + np.pi / 2)
-        self._set_grid(SPHERE.from_angles(theta, phi), [east, SPHERE.from_angles(theta + np.pi / 2, phi)])
+        self._set_grid(
+            SPHERE.from_angles(theta, phi), [east, SPHERE.from_angles(theta + np.pi / 2, phi)]
+        )
         domain = self.scalar_field("").domain
         m, l = map(np.asarray, distributor.coeff_layout.local_group_arrays(domain, scales=1))
         is_sine = np.broadcast_to(np.arange(len(m))[:, None] % 2 == 1, m.shape)

@@ -68,7 +68,9 @@ class Ensemble:
             np.array([motion.drift for motion in self.motions(piece, time + dt * node, vectors)])
             for node in (0.5 - _GAUSS_OFFSET, 0.5 + _GAUSS_OFFSET)
         )
-        return expm(dt / 2 * (early + late) + dt**2 * _GAUSS_OFFSET / 2 * (late @ early - early @ late))
+        return expm(
+            dt / 2 * (early + late) + dt**2 * _GAUSS_OFFSET / 2 * (late @ early - early @ late)
+        )
 
     def _diffused(self, p: Array, uniform: float, dt: float) -> Array:
         """Vectors, not of unit length, that have diffused for `dt`."""
@@ -97,7 +99,9 @@ class Ensemble:
         amplitude = np.sqrt(2 * diffusion * dt)
         if self.dynamics.basis.dim == 2:
             across = p[:, ::-1] * [[-1], [1]]
-            angle = dt * _dot(velocity, across) + amplitude * self.rng.standard_normal(p[:, :1].shape)
+            angle = dt * _dot(velocity, across) + amplitude * self.rng.standard_normal(
+                p[:, :1].shape
+            )
             self.vectors = _normalised(np.cos(angle) * p + np.sin(angle) * across)
         elif self._scheme == "cartesian":
             kick = amplitude * np.cross(p, self.rng.standard_normal(p.shape), axis=1)

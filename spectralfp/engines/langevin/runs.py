@@ -98,7 +98,9 @@ def steady(dynamics: Dynamics, plan: Plan, initial: Array, measure: Measure) -> 
                     kept.append(run.groups())
                 if len(kept) > 8 and len(kept) * count > _MAX_KEPT_PARTICLES:
                     kept, every = kept[1::2], 2 * every
-            groups = {key: np.mean([sample[key] for sample in samples], axis=0) for key in samples[0]}
+            groups = {
+                key: np.mean([sample[key] for sample in samples], axis=0) for key in samples[0]
+            }
             excess = largest_standard_error(groups) / goal
             # Only where the forecast of the burn-in is no guide.
             is_drifting = (dynamics.is_nonlinear or dynamics.profile) and _is_drifting(samples)
@@ -143,7 +145,9 @@ def transient(
         yield Sample(averages, groups[0], run.checkpoint())
 
 
-def trajectory(dynamics: Dynamics, plan: Plan, direction: Array, start: float, times: Array) -> Array:
+def trajectory(
+    dynamics: Dynamics, plan: Plan, direction: Array, start: float, times: Array
+) -> Array:
     """The unit vector of one particle at each of `times`."""
     _require_affordable(plan, 500, times[-1] - start)  # one particle costs as much as 500
     rng = np.random.default_rng(plan.seed)
@@ -160,7 +164,11 @@ def largest_standard_error(groups: Averages) -> float:
     a2 = groups["a2"]
     axes = np.linalg.eigh(a2.mean(axis=0))[1]
     along = np.einsum("ik,gij,jk->gk", axes, a2, axes)
-    watched = [along - np.roll(along, 1, axis=1), a2, *(groups[k] for k in ("a4", "cos_2phi", "sin_2phi"))]
+    watched = [
+        along - np.roll(along, 1, axis=1),
+        a2,
+        *(groups[k] for k in ("a4", "cos_2phi", "sin_2phi")),
+    ]
     return float(max(values.std(axis=0, ddof=1).max() for values in watched) / np.sqrt(len(a2)))
 
 
@@ -224,7 +232,9 @@ def _averages(measure: Measure, time: float, ensembles: list[Array]) -> Averages
 def _density_measure(dynamics: Dynamics, lmax: int | None, expected: float) -> Measure:
     basis = dynamics.basis
     if lmax is not None and lmax > basis.max_lmax // 8:
-        raise InputError(f"lmax {lmax} is past the langevin method's limit of {basis.max_lmax // 8}")
+        raise InputError(
+            f"lmax {lmax} is past the langevin method's limit of {basis.max_lmax // 8}"
+        )
     degree = lmax or min(_MAX_DENSITY_LMAX, 2 * int(expected / 2) + 6)
     if lmax is None and expected > degree:
         warn(
@@ -232,7 +242,9 @@ def _density_measure(dynamics: Dynamics, lmax: int | None, expected: float) -> M
             "averages are not affected",
             Notice,
         )
-    return lambda _, groups: {"coefficients": np.array([basis.from_samples(g, degree) for g in groups])}
+    return lambda _, groups: {
+        "coefficients": np.array([basis.from_samples(g, degree) for g in groups])
+    }
 
 
 def _drawn(dynamics: Dynamics, initial: Array, count: int, rng: np.random.Generator) -> Array:
@@ -246,7 +258,9 @@ def _drawn(dynamics: Dynamics, initial: Array, count: int, rng: np.random.Genera
         raise InputError("the initial state is too sharp to draw particles from; broaden it")
     kept, missing = [], count
     while missing > 0:
-        trial = rng.standard_normal((int(min(1e6, 1.1 * missing * ceiling * basis.area + 10)), basis.dim))
+        trial = rng.standard_normal(
+            (int(min(1e6, 1.1 * missing * ceiling * basis.area + 10)), basis.dim)
+        )
         trial /= np.linalg.norm(trial, axis=1, keepdims=True)
         if len(initial) > 1:
             trial = trial[rng.uniform(0, ceiling, len(trial)) < basis.evaluate(initial, trial)]
