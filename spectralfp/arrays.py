@@ -63,6 +63,11 @@ def one_of(name: str, value: Any, choices: Any) -> Any:
     return value
 
 
+def norm(values: Array) -> float:
+    """The Euclidean norm of all entries."""
+    return float(np.linalg.norm(values))
+
+
 def resized(vectors: Array, size: int) -> Array:
     """Cut the last axis to `size`, or fill it up with zeros."""
     result = np.zeros((*vectors.shape[:-1], size), vectors.dtype)

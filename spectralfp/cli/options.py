@@ -159,7 +159,8 @@ class Outputs:
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer each dataclass parameter of `command` as the options that are its fields."""
-    parameters, groups = [], {}
+    parameters: list[inspect.Parameter] = []
+    groups = {}
     for parameter in inspect.signature(command).parameters.values():
         if is_dataclass(parameter.annotation) and isinstance(parameter.annotation, type):
             groups[parameter.name] = parameter.annotation
@@ -211,7 +212,8 @@ def grid(name: str, text: str | None, *, logarithmic: bool) -> list[float] | Non
             )
         if logarithmic and min(parts[:2]) <= 0:
             raise InputError(f"a range in {name} is logarithmic, so its ends must be positive")
-        values += tidy((np.geomspace if logarithmic else np.linspace)(*parts[:2], int(parts[2])))
+        spaced = np.geomspace if logarithmic else np.linspace
+        values += tidy(spaced(parts[0], parts[1], int(parts[2])))
     return values
 
 
@@ -228,7 +230,8 @@ def output_times(start: float, until: float, every: float | None) -> list[float]
     steps = (until - start) / every * (1 - 1e-12)
     if steps > MAX_SNAPSHOTS - 1:
         raise InputError(
-            f"--every {every:g} gives {steps + 1:.3g} snapshots, past the limit of {MAX_SNAPSHOTS:,}"
+            f"--every {every:g} gives {steps + 1:.3g} snapshots, "
+            f"past the limit of {MAX_SNAPSHOTS:,}"
         )
     return [start, *tidy(start + every * k for k in range(1, int(steps) + 1)), until]
 

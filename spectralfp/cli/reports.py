@@ -39,7 +39,8 @@ def print_text(result: Reportable) -> None:
     stepper = f" ({result.settings['stepper']} stepper)" if result.method == "dedalus" else ""
     print(summary.describe_problem(result.problem))
     print(
-        f"by {result.method}{stepper}, lmax {result.lmax}, error estimate {result.error_estimate:.1e}"
+        f"by {result.method}{stepper}, lmax {result.lmax}, "
+        f"error estimate {result.error_estimate:.1e}"
     )
     if isinstance(result, Spectrum):
         values = result.eigenvalues

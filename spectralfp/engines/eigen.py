@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
-from spectralfp.arrays import Array
+from spectralfp.arrays import Array, norm
 from spectralfp.engines.factorization import Factorizer
 from spectralfp.errors import ConvergenceError
 
@@ -62,7 +62,7 @@ def refine(factorizer: Factorizer, values: Array, vectors: Array) -> tuple[Array
             block = np.linalg.qr(solve(block))[0]
             image = matrix @ block
             projected = block.conj().T @ image
-            previous, residual = residual, np.linalg.norm(image - block @ projected)
+            previous, residual = residual, norm(image - block @ projected)
             if residual < 1e-13 * scale[first] or residual > 0.7 * previous:
                 break
             if residual < 1e-7 * scale[first]:
@@ -91,7 +91,8 @@ def _search_propagator(factorizer: Factorizer, count: int, duration: float) -> t
         return moved - found @ (found.T @ moved)
 
     operator = LinearOperator((size, size), propagate, dtype=float)
-    wanted, weakest = 2 * count, None
+    wanted, weakest = 2 * count, 0.0
+    values = modes = np.zeros(0)
     # Arnoldi sees one vector of a repeated eigenvalue, so search again with the known ones removed.
     while True:
         try:
@@ -105,7 +106,7 @@ def _search_propagator(factorizer: Factorizer, count: int, duration: float) -> t
             )
         except ArpackNoConvergence:
             raise ConvergenceError("the search for slow modes did not converge; lower Pe") from None
-        if weakest is not None and np.abs(factors).max() < weakest:
+        if np.abs(factors).max() < weakest:
             return values, modes
         found = linalg.orth(np.hstack([found, vectors.real, vectors.imag]), rcond=1e-6)
         values, mixing = np.linalg.eig(found.T @ (factorizer.matrix @ found))
@@ -115,12 +116,12 @@ def _search_propagator(factorizer: Factorizer, count: int, duration: float) -> t
 
 
 def _upper_half(values: Array, vectors: Array) -> tuple[Array, Array]:
-    """One of each conjugate pair, slowest first. A pair split only by rounding is two real modes."""
+    """One of each conjugate pair, slowest first. A pair split by rounding is two real modes."""
     values, vectors = values.astype(complex), vectors.astype(complex)
     is_false_pair = (values.imag != 0) & (np.abs(values.imag) < 1e-11 * np.abs(values))
     for index in np.flatnonzero(is_false_pair):
         part = vectors[:, index].real if values[index].imag > 0 else vectors[:, index].imag
-        values[index], vectors[:, index] = values[index].real, part / np.linalg.norm(part)
+        values[index], vectors[:, index] = values[index].real, part / norm(part)
     kept = np.flatnonzero(values.imag >= 0)
     kept = kept[slowest_first(values[kept])]
     return values[kept], vectors[:, kept]

@@ -67,7 +67,8 @@ def require_memory(unknowns: int, lmax: int) -> None:
         installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
         if needed > 0.7 * installed:
             raise ConvergenceError(
-                f"lmax {lmax} would need about {needed / 2**30:.0f} GiB of memory, and this machine "
+                f"lmax {lmax} would need about {needed / 2**30:.0f} GiB of memory, "
+                "and this machine "
                 f"has {installed / 2**30:.0f} GiB; loosen tol or lower Pe"
             )
 

@@ -65,7 +65,7 @@ class Modes:
 
 @dataclass(frozen=True)
 class Generator:
-    """dψ/dt = (Σ weight_k · drifts[k] + d · laplacian + profile) ψ, assembled once for all times."""
+    """dψ/dt = (Σ weight_k · drifts[k] + d · laplacian + profile) ψ, assembled only once."""
 
     modes: Modes
     drifts: list[sparse.csr_array]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from spectralfp import progress
-from spectralfp.arrays import Array, resized
+from spectralfp.arrays import Array, norm, resized
 from spectralfp.engines import spectrum
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.generator import Generator, Modes
@@ -24,7 +24,7 @@ class StableStateFinder:
     def __init__(self, engine: MatrixEngine, dynamics: Dynamics, initial: Array) -> None:
         self._engine, self._dynamics, self._initial = engine, dynamics, initial
         self._diffusion = dynamics.peak_diffusion
-        self._flow_rate = float(np.linalg.norm(dynamics.motion().drift))
+        self._flow_rate = float(norm(dynamics.motion().drift))
 
     def __call__(self, lmax: int, guess: Array | None) -> tuple[Array, Array]:
         """The state's coefficients and their likely error; `guess` is it at another resolution."""
@@ -85,16 +85,16 @@ class StableStateFinder:
         for _ in range(40):
             rate = generator.rate(0, 0.0, state)
             # A finite step keeps directions without restoring force from running away.
-            shift = np.linalg.norm(rate) + _NEUTRAL * self._diffusion
+            shift = norm(rate) + _NEUTRAL * self._diffusion
             solve = generator.factorizer(generator.jacobian(0, 0.0, state)).solver(
                 shift, pivoting=True
             )
             change = -solve(rate[1:])
             state[1:] += change
-            size = np.linalg.norm(change)
-            if np.linalg.norm(modes.expand(state) - start) > reach * np.linalg.norm(start):
+            size = norm(change)
+            if norm(modes.expand(state) - start) > reach * norm(start):
                 return None
-            if np.linalg.norm(rate) < 1e-13 * self._dynamics.peak_drift * modes.lmax and (
+            if norm(rate) < 1e-13 * self._dynamics.peak_drift * modes.lmax and (
                 size < 1e-14 or size > previous / 2
             ):
                 return modes.expand(state), self._error(everything, modes.expand(state))
@@ -124,9 +124,9 @@ class StableStateFinder:
         span = linalg.orth(np.vstack([alike.real, alike.imag]).T, rcond=1e-8)
         along_x = resized(dynamics.basis.moment_weights[0][0, 0], len(state))
         direction = span @ (span.T @ along_x)
-        if np.linalg.norm(direction) < 1e-6:
+        if norm(direction) < 1e-6:
             direction = span[:, 0]
-        return growth, direction / np.linalg.norm(direction)
+        return growth, direction / norm(direction)
 
     def _motion_name(self, path: Array) -> str:
         frame = self._dynamics.problem._frame

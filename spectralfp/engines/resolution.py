@@ -45,7 +45,8 @@ class Pair:
         if lmax is not None:
             if lmax > limit:
                 raise InputError(
-                    f"lmax {lmax} is past the {engine.method} method's limit of {limit}{engine.advice}"
+                    f"lmax {lmax} is past the {engine.method} method's limit of "
+                    f"{limit}{engine.advice}"
                 )
             if _finer(lmax) <= limit:
                 return cls(lmax, _finer(lmax), lmax)
@@ -71,7 +72,8 @@ class Pair:
         if self.fine >= engine.max_lmax:
             raise ConvergenceError(
                 f"the error is still {error:.1e} at the {engine.method} method's limit of lmax "
-                f"{self.fine}, above tol {tol:g}; lower Pe or the strain, or loosen tol{engine.advice}"
+                f"{self.fine}, above tol {tol:g}; lower Pe or the strain, "
+                f"or loosen tol{engine.advice}"
             )
         shortfall = np.log(tol) / np.log(min(error, 0.1)) if error > 0 else np.inf
         coarse = self.coarse * max(least_growth, min(shortfall, 2.0))

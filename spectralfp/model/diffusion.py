@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spectralfp.arrays import Array
+from spectralfp.arrays import Array, norm
 from spectralfp.bases import Basis, basis_for
 from spectralfp.errors import InputError
 
@@ -32,7 +32,7 @@ class DiffusionProfile:
         checks = axes_and_others / np.linalg.norm(axes_and_others, axis=1, keepdims=True)
         expected = _checked_values(basis, function, checks)
         for expansion in basis.expansions(lambda p: _checked_values(basis, function, p), 512):
-            coefficients = basis.trimmed(expansion, 2e-14 * np.linalg.norm(expansion))
+            coefficients = basis.trimmed(expansion, 2e-14 * norm(expansion))
             error = np.abs(basis.evaluate(coefficients, checks) - expected).max()
             is_resolved = basis.lmax(len(coefficients)) <= 0.75 * basis.lmax(len(expansion))
             if is_resolved and error < 1e-11 * expected.max():

@@ -26,7 +26,8 @@ def fit_piecewise(
             f"{MAX_SAMPLES:,}; describe brief events with flows.stages or flows.table"
         )
     fitter = _Fitter(function, np.linspace(start, stop, int(count) + 1))
-    knots, pieces = [start], []
+    knots = [start]
+    pieces: list[Array] = []
     reach = stop - start
     while knots[-1] < stop:
         if len(pieces) > 4 * count / _TERMS + 1000:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spectralfp.arrays import Array
+from spectralfp.arrays import Array, norm
 from spectralfp.errors import UnsupportedError
 from spectralfp.model.flow import strain_rate
 from spectralfp.model.problem import Problem
@@ -48,7 +48,7 @@ def profile(problem: Problem, gradient: Array, order: Array, motion: Motion) -> 
 
 def folgar_tucker(problem: Problem, gradient: Array, order: Array, motion: Motion) -> None:
     """d += C_I sqrt(2 E:E)."""
-    motion.diffusion += problem.interaction * math.sqrt(2) * np.linalg.norm(strain_rate(gradient))
+    motion.diffusion += problem.interaction * math.sqrt(2) * norm(strain_rate(gradient))
 
 
 def maier_saupe(problem: Problem, gradient: Array, order: Array, motion: Motion) -> None:

@@ -1,5 +1,6 @@
 """One figure that sums up any result."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -109,9 +110,7 @@ def _spectrum(spectrum: Spectrum) -> Figure:
         cell = grid[index // 2, 1 + index % 2]
         if spectrum.problem.dim == 3:
             axes = figure.add_subplot(cell, projection="hammer")
-            panels.sphere_map(
-                axes, lambda p, k=index: spectrum.eigenfunction(k, p).real, points=181
-            )  # type: ignore[misc]
+            panels.sphere_map(axes, partial(spectrum.eigenfunction, index), points=181)
         else:
             axes = figure.add_subplot(cell)
             angles = np.linspace(-np.pi / 2, np.pi / 2, 801)

@@ -19,7 +19,7 @@ from spectralfp.results.observables import ANGLES, SCALARS
 def sphere_map(
     axes: Axes, field: Distribution | Callable[[Array], Array], *, points: int = 361, **style: Any
 ) -> QuadMesh:
-    """Map a 3D density, or any real function of unit vectors, over longitude and latitude.
+    """Map a 3D density, or the real part of a function of unit vectors, over the sphere.
 
     The x axis is at the centre and z at the top. Axes with ``projection="hammer"`` keep areas
     true. `points` is the number of latitudes, and `style` goes to ``pcolormesh``.
@@ -32,7 +32,7 @@ def sphere_map(
         np.linspace(-1, 1, points + 1) * np.pi / 2,
     )
     centres = [(edges[1:] + edges[:-1]) / 2 for edges in (longitude, latitude)]
-    values = field(SPHERE.from_angles(np.pi / 2 - centres[1][:, None], centres[0]))
+    values = np.real(field(SPHERE.from_angles(np.pi / 2 - centres[1][:, None], centres[0])))
     extent = np.abs(values).max()
     is_signed = values.min() < -0.05 * extent
     look = {"cmap": "RdBu_r", "vmin": -extent} if is_signed else {"cmap": "magma", "vmin": 0}
@@ -77,8 +77,8 @@ def time_series(axes: Axes, history: History, name: str, **style: Any) -> None:
     times, values = history.times, getattr(history, one_of("the observable", name, SCALARS))
     if name in ANGLES:  # leave a gap where the angle wraps round
         values[1:][np.abs(np.diff(values)) > np.pi / 2] = np.nan
-    marker = {"marker": "o", "markersize": 3} if len(times) < 20 else {}
-    (line,) = axes.plot(times, values, **{"label": label(name)} | marker | style)
+    marker: dict[str, Any] = {"marker": "o", "markersize": 3} if len(times) < 20 else {}
+    (line,) = axes.plot(times, values, **marker | {"label": label(name)} | style)
     if history.method == "langevin":
         spread = 2 * history.standard_error(name)
         axes.fill_between(

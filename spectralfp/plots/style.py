@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.rcsetup import cycler
 
-# Settings for ``matplotlib.rcParams``. The colours are Okabe and Ito's, which all readers can tell apart.
+# Settings for ``matplotlib.rcParams``. Okabe and Ito's colours suit colour-blind readers.
 STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(
         color=["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spectralfp.arrays import Array
+from spectralfp.arrays import Array, norm
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.resolution import Gauge
 from spectralfp.errors import InputError
@@ -82,7 +82,7 @@ def _expanded(dynamics: Dynamics, values_at: Callable[[Array], Array], tol: floa
             continue
         state = state / (state[0] * np.sqrt(basis.area))
         if previous is not None and gauge.distance(previous, state) <= max(tol / 4, 1e-13):
-            return basis.trimmed(state, 1e-15 * np.linalg.norm(state))
+            return basis.trimmed(state, 1e-15 * norm(state))
         previous = state
     if previous is None:
         raise InputError(f"{_NAME} is zero everywhere")

@@ -135,7 +135,8 @@ def checked_times(flow: Flow, times: Any, start: float | None) -> tuple[float, A
     if (np.diff(times) <= 0).any():
         index = int(np.argmax(np.diff(times) <= 0))
         raise InputError(
-            f"times must be sorted and increasing, but {times[index + 1]:g} follows {times[index]:g}"
+            "times must be sorted and increasing, "
+            f"but {times[index + 1]:g} follows {times[index]:g}"
         )
     if times[0] < start:
         raise InputError(f"times begin at {times[0]:g}, before the run starts at {start:g}")

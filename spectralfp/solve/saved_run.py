@@ -77,7 +77,7 @@ def require_same_parameters(
     for name in dict.fromkeys([*saved, *now]):
         before, after = saved.get(name), now.get(name)
         if isinstance(before, np.ndarray) or isinstance(after, np.ndarray):
-            if np.shape(before) != np.shape(after) or not _agree(before, after):
+            if not _agree(before, after):
                 differences.append(f"{name} differs")
         elif before != after:
             differences.append(f"{name} was {before}, and is now {after}")
@@ -100,6 +100,8 @@ def _problem_parameters(problem: Problem | Mixture) -> dict[str, Any]:
 
 def _agree(before: Any, after: Any) -> bool:
     """Another machine may round an expansion differently."""
+    if before is None or after is None or before.shape != after.shape:
+        return False
     scale = np.abs(after[np.isfinite(after)]).max(initial=0)
     return bool(np.allclose(before, after, rtol=0, atol=1e-13 * scale))
 

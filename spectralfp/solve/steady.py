@@ -110,7 +110,8 @@ def steady_dynamics(problem: Problem) -> Dynamics:
     """The dynamics of a problem that has a steady state."""
     if not problem.flow.is_steady:
         raise InputError(
-            f"the flow '{problem.flow.name}' changes in time, so there is no steady state; use evolve"
+            f"the flow '{problem.flow.name}' changes in time, so there is no steady state; "
+            "use evolve"
         )
     dynamics = Dynamics(problem)
     if dynamics.peak_diffusion == 0:

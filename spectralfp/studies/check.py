@@ -69,11 +69,8 @@ def check(
         raise UnsupportedError("check takes one Problem; check a Mixture species by species")
     steady_dynamics(problem)
     results: dict[str, Distribution] = {}
-    skipped = {
-        "harmonic": f"it does not cover {t.name}"
-        for t in terms_of(problem)
-        if "harmonic" not in t.methods
-    }
+    uncovered = [term.name for term in terms_of(problem) if "harmonic" not in term.methods]
+    skipped = {"harmonic": f"it does not cover {' or '.join(uncovered)}"} if uncovered else {}
     if dedalus.is_available() or skipped or stepper == "imex":
         results["dedalus"] = steady(problem, method="dedalus", tol=tol, lmax=lmax, stepper=stepper)
         lmax = results["dedalus"].lmax
@@ -125,8 +122,8 @@ def _compared(problem: Problem, results: dict[str, Distribution]) -> tuple[Compa
         differences["all coefficients"] = reference.coefficients - results["harmonic"].coefficients
     if "harmonic" in results and problem.dim == 3 and problem._shear_frame is not None:
         differences |= _against_paper(problem, reference)
-    for label, values in differences.items():
-        largest = float(np.abs(values).max())
+    for label, gaps in differences.items():
+        largest = float(np.abs(gaps).max())
         rows.append(Comparison(label, None, None, largest, None, None, largest <= tol))
     return tuple(rows)
 

@@ -94,7 +94,8 @@ def fit_decay(history: History, observable: Any, *, after: float | None = None) 
         inside = (times >= left) & (times <= end)
         if np.count_nonzero(inside) < 8:
             raise InputError(
-                f"the record is too short: a fit needs a dozen outputs between t = {begin:g} and {end:g}"
+                f"the record is too short: a fit needs a dozen outputs between t = {begin:g} "
+                f"and {end:g}"
             )
         fits.append(_slowest_exponent(times[inside], values[inside], noise))
     (exponent, asymptote), (later, _) = fits

@@ -107,6 +107,7 @@ def _verify(generator: Generator, equation: Equation) -> None:
     mismatch = np.linalg.norm(generator.apply(motion, state) - expected) / np.linalg.norm(expected)
     if not mismatch < 1e-10:
         raise ConvergenceError(
-            f"the probed matrix differs from the Dedalus equation by {mismatch:.1e}: a term couples "
+            f"the probed matrix differs from the Dedalus equation by {mismatch:.1e}: "
+            "a term couples "
             "modes further apart than the probing assumes. Use the imex stepper"
         )

@@ -113,7 +113,8 @@ def steady(dynamics: Dynamics, plan: Plan, initial: Array, measure: Measure) -> 
             pools = [np.concatenate(snapshots, axis=1) for snapshots in zip(*kept, strict=True)]
             return Sample(groups | _averages(density, run.time, pools), pools[0])
     raise ConvergenceError(
-        "the ensemble does not settle: the director may tumble or wag for ever. Follow it with evolve"
+        "the ensemble does not settle: the director may tumble or wag for ever. "
+        "Follow it with evolve"
     )
 
 
