@@ -83,10 +83,10 @@ def terms_of(problem: Problem) -> list[Term]:
 
 
 def motion(problem: Problem, gradient: Array, order: Array | None = None) -> Motion:
-    """M and d for a 3×3 velocity gradient and, in a nonlinear model, the order tensor Q."""
+    """M and d for a 3×3 velocity gradient and, in a nonlinear model, one or many tensors Q."""
     gradient = problem._felt(gradient)
-    total = Motion(np.zeros_like(gradient))
     order = np.zeros_like(gradient) if order is None else order
+    total = Motion(np.zeros_like(order))
     for term in terms_of(problem):
         term.add(problem, gradient, order, total)
     return total

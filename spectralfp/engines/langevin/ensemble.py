@@ -9,7 +9,6 @@ from spectralfp.arrays import Array
 from spectralfp.bases import SPHERE
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.model.flow import deviator
-from spectralfp.model.terms import Motion
 
 SCHEMES = ("split", "cartesian", "spherical")
 _GAUSS_OFFSET = np.sqrt(3) / 6
@@ -23,7 +22,8 @@ class Ensemble:
     ) -> None:
         self.dynamics, self.vectors, self.rng = dynamics, vectors, rng
         self._scheme, self._dt = scheme, dt
-        self._cached: tuple[tuple[int, float], Any] | None = None
+        self._last_turn: tuple[Any, Any] = None, None
+        self.axes: Array | None = None
 
     def advance(self, start: float, stop: float) -> None:
         """Move the particles, in steps that land on the knots of the flow and on `stop`."""
@@ -34,43 +34,48 @@ class Ensemble:
             for index in range(count):
                 step(piece, left + (right - left) * index / count, (right - left) / count)
 
-    def motions(self, piece: int, time: float, vectors: Array | None = None) -> list[Motion]:
-        """The motion of each system, or one motion that holds for all."""
-        if not self.dynamics.is_nonlinear:
-            return [self.dynamics.motion(piece, time)]
-        vectors = self.vectors if vectors is None else vectors
+    def pin_director(self) -> None:
+        """Hold the axes of the mean field where they are, in a flow without vorticity.
+
+        At equilibrium Q shares its axes with the strain. Where that leaves it free to turn, as at
+        rest, a finite ensemble would wander and blur its own average.
+        """
+        drift = self.dynamics.motion().drift
+        if np.array_equal(drift, drift.T):
+            order = self._orders(self.vectors).mean(axis=0)
+            self.axes = np.linalg.eigh(order + 1e6 * drift / (np.abs(drift).max() or 1))[1]
+
+    def _orders(self, vectors: Array) -> Array:
         orders = deviator(vectors @ vectors.transpose(0, 2, 1) / vectors.shape[-1])
-        return [self.dynamics.motion(piece, time, order) for order in orders]
+        if self.axes is None:
+            return orders
+        along = np.einsum("ik,sij,jk->sk", self.axes, orders, self.axes)
+        return np.einsum("ik,sk,jk->sij", self.axes, along, self.axes)
+
+    def _mean_field(self, vectors: Array) -> Array | None:
+        return self._orders(vectors) if self.dynamics.is_nonlinear else None
 
     def _split_step(self, piece: int, time: float, dt: float) -> None:
         """Half of Jeffery's exact step, the noise, and the other half: second order in dt."""
-        if self.dynamics.is_frozen(piece):
-            if self._cached is None or self._cached[0] != (piece, dt):
-                motion = self.dynamics.motion(piece, time)
-                self._cached = (piece, dt), (expm(dt / 2 * motion.drift), motion.diffusion)
-            first, diffusion = self._cached[1]
-            second = first
-        else:
-            first = self._turn(piece, time, dt / 2, self.vectors)
-            diffusion = self.motions(piece, time + dt / 2)[0].diffusion
+        diffusion = self.dynamics.motion(piece, time + dt / 2).diffusion
+        first = self._turn(piece, time, dt / 2, self._mean_field(self.vectors))
         vectors = self._diffused(_normalised(first @ self.vectors), diffusion, dt)
-        if self.dynamics.is_nonlinear:
-            # The second half needs the mean field at the end, which the first half forecasts.
-            second = self._turn(piece, time + dt / 2, dt / 2, _normalised(first @ vectors))
-            vectors = _normalised(vectors)
-        elif not self.dynamics.is_frozen(piece):
-            second = self._turn(piece, time + dt / 2, dt / 2, vectors)
-        self.vectors = _normalised(second @ vectors)
+        # The second half needs the mean field at the end, which the first half forecasts.
+        orders = self._orders(_normalised(first @ vectors)) if self.dynamics.is_nonlinear else None
+        self.vectors = _normalised(self._turn(piece, time + dt / 2, dt / 2, orders) @ vectors)
 
-    def _turn(self, piece: int, time: float, dt: float, vectors: Array) -> Array:
+    def _turn(self, piece: int, time: float, dt: float, orders: Array | None) -> Array:
         """The matrices that carry p through `dt` without noise (Magnus, fourth order)."""
+        if self.dynamics.is_frozen(piece) and self._last_turn[0] == (piece, dt):
+            return self._last_turn[1]
         early, late = (
-            np.array([motion.drift for motion in self.motions(piece, time + dt * node, vectors)])
+            self.dynamics.motion(piece, time + dt * node, orders).drift
             for node in (0.5 - _GAUSS_OFFSET, 0.5 + _GAUSS_OFFSET)
         )
-        return expm(
-            dt / 2 * (early + late) + dt**2 * _GAUSS_OFFSET / 2 * (late @ early - early @ late)
-        )
+        commutator = late @ early - early @ late
+        turn = expm(dt / 2 * (early + late) + dt**2 * _GAUSS_OFFSET / 2 * commutator)
+        self._last_turn = (piece, dt), turn
+        return turn
 
     def _diffused(self, p: Array, uniform: float, dt: float) -> Array:
         """Vectors, not of unit length, that have diffused for `dt`."""
@@ -91,9 +96,10 @@ class Ensemble:
 
     def _euler_step(self, piece: int, time: float, dt: float) -> None:
         """The Euler-Maruyama schemes of Talbot et al.; on the circle the two are the same."""
-        p, motions = self.vectors, self.motions(piece, time)
-        diffusion, push = self._local_diffusion(p, motions[0].diffusion)
-        velocity = np.array([motion.drift for motion in motions]) @ p
+        p = self.vectors
+        motion = self.dynamics.motion(piece, time, self._mean_field(p))
+        diffusion, push = self._local_diffusion(p, motion.diffusion)
+        velocity = motion.drift @ p
         if push is not None:
             velocity += push
         amplitude = np.sqrt(2 * diffusion * dt)

@@ -82,6 +82,8 @@ def steady(dynamics: Dynamics, plan: Plan, initial: Array, measure: Measure) -> 
     for stage in range(20):
         progress.report("Langevin burn-in", stage / 20)
         run.advance(burn_in / 20 + run.time, join=True)
+    if dynamics.is_nonlinear:
+        run.pin_director()
     gap = max(1, round(relaxation / 8 / plan.dt)) * plan.dt
     density = _density_measure(dynamics, plan.lmax, forecast.steady_lmax(dynamics, plan.tol))
     wanted = max(32, int(0.25 / (count * goal**2)))
@@ -211,6 +213,10 @@ class _Run:
                 ensemble.rng = rng
                 ensemble.advance(self.time, time)
         self.time = time
+
+    def pin_director(self) -> None:
+        self._ensembles[0].pin_director()
+        self._ensembles[1].axes = self._ensembles[0].axes
 
     def checkpoint(self) -> dict[str, Array]:
         vectors = {f"ensemble{k}": ensemble.vectors for k, ensemble in enumerate(self._ensembles)}
