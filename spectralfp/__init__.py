@@ -34,7 +34,7 @@ _HOMES = {
     "studies.relaxation": ("Decay", "Overshoot", "fit_decay", "overshoot", "settling_time"),
     "studies.sweep": ("sweep",),
     "studies.sweep_table": ("Sweep",),
-    "io.flow_reader": ("read_flow_table",),
+    "io.flow_table": ("read_flow_table",),
     "io.loading": ("load",),
     "io.export": ("export_csv", "export_orientations"),
     "parallel": ("is_root",),
@@ -56,7 +56,7 @@ if TYPE_CHECKING:
     from spectralfp.errors import UnsupportedError as UnsupportedError
     from spectralfp.io.export import export_csv as export_csv
     from spectralfp.io.export import export_orientations as export_orientations
-    from spectralfp.io.flow_reader import read_flow_table as read_flow_table
+    from spectralfp.io.flow_table import read_flow_table as read_flow_table
     from spectralfp.io.loading import load as load
     from spectralfp.model import flows as flows
     from spectralfp.model.flow import Flow as Flow

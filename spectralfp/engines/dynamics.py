@@ -10,7 +10,7 @@ from spectralfp.arrays import Array, resized
 from spectralfp.bases import basis_for
 from spectralfp.model.flow import deviator
 from spectralfp.model.problem import Problem
-from spectralfp.model.terms import Motion, is_nonlinear, motion
+from spectralfp.model.terms import Motion, is_nonlinear, motion, terms_of
 
 
 class Dynamics:
@@ -21,6 +21,7 @@ class Dynamics:
         self.basis = basis_for(problem.dim)
         self.profile = problem._profile
         self.is_nonlinear = is_nonlinear(problem)
+        self._terms = terms_of(problem)
         gradients = self.flow._gradients()
         strongest = gradients[np.linalg.norm(gradients, axis=(1, 2)).argmax()]
         self._spanning_gradients = np.linalg.norm(strongest) * _span(gradients)
@@ -32,11 +33,19 @@ class Dynamics:
 
     def motion(self, piece: int = 0, time: float = 0.0, order: Array | None = None) -> Motion:
         """M and d at a time within a smooth piece of the flow."""
-        return motion(self.problem, self.flow._gradient_in(piece, time), order)
+        return motion(self.problem, self.flow._gradient_in(piece, time), order, self._terms)
 
     def is_frozen(self, piece: int) -> bool:
         """Whether the equation is linear with constant coefficients in this piece."""
         return self.flow._is_constant_in(piece) and not self.is_nonlinear
+
+    @cached_property
+    def drift_bounds(self) -> Array:
+        """About the greatest |M| in each piece of the flow."""
+        sizes = np.linalg.norm(self.flow._series, axis=(2, 3)).sum(axis=1)
+        if self.is_nonlinear or not sizes.any():
+            return np.full(len(sizes), self.peak_drift)
+        return self.peak_drift * sizes / np.linalg.norm(self.flow._gradients(), axis=(1, 2)).max()
 
     def longest_step(self, piece: int) -> float:
         """A step short enough that error control cannot overlook how G varies in this piece."""

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -79,22 +80,28 @@ class MatrixStepper(Stepper):
         dynamics = self.modes.dynamics
         tol = max(_STEP_SHARE * tol, 20 * _EPSILON * float(np.linalg.norm(state)))
         # These bound the spectrum along the imaginary and the real axis.
-        advection = dynamics.peak_drift * self.modes.lmax + dynamics.flow.frequency
+        advection = dynamics.drift_bounds[piece] * self.modes.lmax + dynamics.flow.frequency
         stiffness = dynamics.peak_diffusion * self.modes.lmax**2
         duration = times[-1] - start
-        if dynamics.is_frozen(piece) and (advection + stiffness) * duration > 20:
+        if advection + stiffness == 0:
+            yield from (state for _ in times)
+        elif dynamics.is_frozen(piece) and (advection + stiffness) * duration > 20:
             matrix = self.generator.matrix(dynamics.motion(piece, start))
             source = matrix @ (state[0] * np.eye(1, len(state))[0])
-            first_step = 4 / (dynamics.peak_drift + dynamics.peak_diffusion)
+            first_step = 4 / (dynamics.drift_bounds[piece] + dynamics.peak_diffusion)
             stepper = ExponentialStepper(self.generator.factorizer(matrix), source[1:], first_step)
             for reached in stepper.advance(state[1:], times - start, tol):
                 yield np.concatenate([state[:1], reached])
+        elif stiffness > 60 * advection and stiffness * duration > 300:
+            # Radau's interpolant is far less accurate than its steps, so land on each output.
+            for left, right in pairwise([start, *times]):
+                (state,) = self._runge_kutta(piece, state, left, [right - left], tol, is_stiff=True)
+                yield state
         else:
-            is_stiff = stiffness > 60 * advection and stiffness * duration > 300
-            yield from self._runge_kutta(piece, state, start, times - start, tol, is_stiff)
+            yield from self._runge_kutta(piece, state, start, times - start, tol, is_stiff=False)
 
     def _runge_kutta(
-        self, piece: int, state: Array, start: float, offsets: Array, tol: float, is_stiff: bool
+        self, piece: int, state: Array, start: float, offsets: Any, tol: float, is_stiff: bool
     ) -> Iterator[Array]:
         from scipy.integrate import DOP853, Radau
 

@@ -23,7 +23,10 @@ def load(path: PathLike) -> Any:
     else:
         with archive.reporting_damage(path):
             result = _TYPES[stored.attributes["kind"]](*layout.stored_parts(stored))
-            repr(result)  # touches the main arrays, so that a missing one is found here
+            repr(result)  # with the next lines, finds a missing array now rather than later
+            if not isinstance(result, Spectrum):
+                for name in ("a4", "cos_2phi", "sin_2phi"):
+                    result._record[name]
     if not getattr(result, "is_complete", True):
         warn(f"{path} holds an unfinished run; repeat its command with --resume", Notice)
     return result

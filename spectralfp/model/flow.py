@@ -10,6 +10,8 @@ from numpy.polynomial.chebyshev import chebval
 from spectralfp.arrays import Array, real_number
 from spectralfp.errors import InputError
 
+_TRACE_SHARE = {dim: np.eye(dim) / dim for dim in (2, 3)}
+
 
 @dataclass(frozen=True, eq=False)
 class Flow:
@@ -121,9 +123,9 @@ class Flow:
 def deviator(tensor: Array) -> Array:
     """The traceless part of one or many square matrices."""
     dim = tensor.shape[-1]
-    return tensor - np.trace(tensor, axis1=-2, axis2=-1)[..., None, None] / dim * np.eye(dim)
+    return tensor - tensor.trace(axis1=-2, axis2=-1)[..., None, None] * _TRACE_SHARE[dim]
 
 
 def strain_rate(gradient: Array) -> Array:
     """The symmetric part E of one or many gradients."""
-    return (gradient + np.swapaxes(gradient, -1, -2)) / 2
+    return (gradient + gradient.mT) / 2

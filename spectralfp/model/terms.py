@@ -82,12 +82,14 @@ def terms_of(problem: Problem) -> list[Term]:
     return [term for term in TERMS if term.is_present(problem)]
 
 
-def motion(problem: Problem, gradient: Array, order: Array | None = None) -> Motion:
+def motion(
+    problem: Problem, gradient: Array, order: Array | None = None, terms: list[Term] | None = None
+) -> Motion:
     """M and d for a 3×3 velocity gradient and, in a nonlinear model, one or many tensors Q."""
     gradient = problem._felt(gradient)
-    order = np.zeros_like(gradient) if order is None else order
-    total = Motion(np.zeros_like(order))
-    for term in terms_of(problem):
+    order = np.zeros(gradient.shape) if order is None else order
+    total = Motion(np.zeros(order.shape))
+    for term in terms or terms_of(problem):
         term.add(problem, gradient, order, total)
     return total
 

@@ -94,7 +94,8 @@ class Options:
         """How to run the Langevin engine."""
         assert self.scheme is not None
         assert self.seed is not None
-        safe_step = runs.default_step(dynamics, self.scheme, self.tol)
+        steps = runs.default_steps(dynamics, self.scheme, self.tol)
+        safe_step = steps.min()
         if self.dt is not None and self.dt > (2 if self.scheme == "split" else 10) * safe_step:
             warn(
                 f"dt {self.dt:g} may bias the result by more than its error estimate, which is "
@@ -102,9 +103,8 @@ class Options:
                 AccuracyWarning,
             )
         seed = (self.seed, component)
-        return runs.Plan(
-            self.tol, self.scheme, self.dt or safe_step, seed, self.particles, self.lmax
-        )
+        steps = steps if self.dt is None else np.full(len(steps), self.dt)
+        return runs.Plan(self.tol, self.scheme, steps, seed, self.particles, self.lmax)
 
     def warn_if_missed(self, error: float) -> None:
         """A result that misses `tol` is never returned quietly."""

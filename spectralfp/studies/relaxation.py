@@ -38,7 +38,7 @@ def overshoot(history: History, observable: Any, *, final: float | None = None) 
     `final` defaults to the last value; give the steady state's for a record that is short.
     """
     times, values, noise = _signal(history, observable)
-    final, change = _final_and_change(values, final, noise, settled_within=0.01)
+    final, change = _final_and_change(times, values, final, noise, settled_within=0.01)
     curve = CubicSpline(times, np.sign(change) * (values - final))
     turns = np.append(curve.derivative().roots(extrapolate=False), times[-1])
     time = float(turns[np.nanargmax(curve(turns))])
@@ -62,7 +62,7 @@ def settling_time(
     if not positive_number("threshold", threshold) < 1:
         raise InputError(f"threshold is a share of the change, so below 1; not {threshold:g}")
     times, values, noise = _signal(history, observable)
-    final, _ = _final_and_change(values, final, noise, settled_within=threshold / 4)
+    final, _ = _final_and_change(times, values, final, noise, settled_within=threshold / 4)
     band = threshold * np.abs(values - final).max()
     if abs(values[-1] - final) > band:
         warn("the record is too short: it ends before the observable settles", AccuracyWarning)
@@ -158,17 +158,17 @@ def _signal(history: History, observable: Any) -> tuple[Array, Array, float]:
 
 
 def _final_and_change(
-    values: Array, final: float | None, noise: float, settled_within: float
+    times: Array, values: Array, final: float | None, noise: float, settled_within: float
 ) -> tuple[float, float]:
     """The final value, and the signed change towards it."""
     if np.ptp(values) <= noise:
         raise InputError("the observable does not change by more than its error")
     if final is None:
         final = float(values[-1])
-        if (
-            np.ptp(values[-max(2, len(values) // 4) :])
-            > settled_within * np.ptp(values) + 2 * noise
-        ):
+        last_quarter = values[
+            min(len(times) - 2, np.searchsorted(times, times[-1] - np.ptp(times) / 4)) :
+        ]
+        if np.ptp(last_quarter) > settled_within * np.ptp(values) + 2 * noise:
             warn(
                 "the record is too short: the observable is still changing at its end; run longer, "
                 "or give the steady value as final",

@@ -134,6 +134,7 @@ def test_orientation_export(cli):
     close(weight @ np.cos(theta) ** 2, reference.STARTUP[0]["a2"][2][2], 1e-9)
 
 
+@pytest.mark.filterwarnings("default::spectralfp.errors.AccuracyWarning")
 def test_check_passes_and_can_fail(cli, monkeypatch):
     data = cli("check --beta 0.8 --pe 10 --json")
     assert data["passed"]

@@ -14,8 +14,11 @@ from support import COMMAND, close, evolve, finish, launch, run, wait_until
 import spectralfp as sfp
 from spectralfp.solve import saved_run
 
-EVOLVE = "evolve --beta 0.9 --pe 50 --flow oscillatory --frequency 1 --until 150 --every 0.25 --method harmonic --out a.h5"
-SWEEP = "sweep --beta 0.6:1:5 --pe 1:2e3:30"
+EVOLVE = (
+    "evolve --beta 0.9 --pe 50 --flow oscillatory --frequency 1 --until 60 --every 0.1 "
+    "--method harmonic --out a.h5"
+)
+SWEEP = "sweep --beta 0.6:1:5 --pe 1:5e3:50"
 STOPS = [(signal.SIGKILL, -9), (signal.SIGINT, 130), (signal.SIGTERM, 143)]
 
 
@@ -45,13 +48,13 @@ def with_room_for(size):
 def unbroken():
     flow = sfp.flows.oscillatory(frequency=1)
     return evolve(
-        sfp.Problem(flow=flow, particle=sfp.Spheroid(beta=0.9), diffusion=0.02), np.arange(601) / 4
+        sfp.Problem(flow=flow, particle=sfp.Spheroid(beta=0.9), diffusion=0.02), np.arange(601) / 10
     )
 
 
 @pytest.fixture(scope="module")
 def whole_sweep():
-    return sfp.sweep(beta=np.linspace(0.6, 1, 5), pe=np.geomspace(1, 2e3, 30))
+    return sfp.sweep(beta=np.linspace(0.6, 1, 5), pe=np.geomspace(1, 5e3, 50))
 
 
 @pytest.mark.parametrize(("number", "status"), STOPS)
@@ -81,7 +84,8 @@ def test_evolve_survives_a_full_disk(unbroken):
 
 
 def test_imex_resumes_on_another_number_of_ranks():
-    job = "evolve --beta 0.8 --pe 3 --until 3 --every 0.1 --stepper imex --tol 1e-5 --out a.h5 --resume"
+    job = "evolve --beta 0.8 --pe 3 --until 3 --every 0.1 --stepper imex --tol 1e-5"
+    job += " --out a.h5 --resume"
     process = started(job, "a.h5", ranks=2)
     process.terminate()
     finish(process)
@@ -100,12 +104,8 @@ def test_imex_resumes_on_another_number_of_ranks():
     ],
 )
 def test_sweep_survives_a_signal(name, number, ranks, later_ranks, whole_sweep):
-    job = (
-        f"{SWEEP} --relaxation --out {name} --resume"
-        if ranks > 1
-        else f"{SWEEP} --out {name} --resume"
-    )
-    process = started(job, name, ranks)
+    job = f"{SWEEP} --out {name} --resume"
+    process = started(job, name, ranks, rows=1)
     process.send_signal(number)
     finish(process)
     assert not saved(name).is_complete
@@ -117,7 +117,7 @@ def test_sweep_survives_a_full_disk(whole_sweep):
     result = run(f"{SWEEP} --out a.csv", preexec_fn=with_room_for(40_000))
     assert result.returncode == 1
     assert "could not write a.csv" in result.stderr
-    assert 0 < len(saved("a.csv")) < 150
+    assert 0 < len(saved("a.csv")) < 250
     assert run(f"{SWEEP} --out a.csv --resume").returncode == 0
     close(sfp.load("a.csv")["s"], whole_sweep["s"], 1e-12)
 

@@ -62,7 +62,10 @@ sys.exit(main("steady --beta 0.8 --pe 1 --stepper imex".split()))
 
 
 def test_ranks_with_different_problems_are_not_mixed_up():
-    code = "import spectralfp as sfp; sfp.steady(sfp.Problem.shear(beta=1, pe=1 + sfp.is_root()), stepper='imex')"
+    code = """
+import spectralfp as sfp
+sfp.steady(sfp.Problem.shear(beta=1, pe=1 + sfp.is_root()), stepper="imex")
+"""
     result = run_python(code, ranks=2)
     assert result.returncode == 1
     assert "different arguments" in result.stderr

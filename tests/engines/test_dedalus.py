@@ -29,7 +29,8 @@ import logging, os, sys
 os.environ.pop("OMP_NUM_THREADS")
 logging.basicConfig(level=logging.INFO, stream=sys.stdout)
 root = logging.getLogger()
-state = lambda: (root.level, root.handlers[:], root.manager.disable, dict(os.environ), sys.excepthook)
+def state():
+    return root.level, root.handlers[:], root.manager.disable, dict(os.environ), sys.excepthook
 before = state()
 import spectralfp as sfp
 assert "numpy" not in sys.modules

@@ -43,12 +43,15 @@ class TestMixture:
     parts = (sfp.Problem.shear(aspect_ratio=5, pe=1), sfp.Problem.shear(aspect_ratio=0.2, pe=10))
     mixture = sfp.Mixture(parts, [3, 1])
 
-    @pytest.mark.parametrize(("method", "accuracy"), [("harmonic", 1e-7), ("langevin", 0.1)])
-    def test_stress_is_the_weighted_mean_of_the_references(self, method, accuracy):
+    def test_stress_is_the_weighted_mean_of_the_references(self):
         expected = np.tensordot(
             [0.75, 0.25], [reference.STRESS[k]["particle_stress"] for k in (1, 3)], 1
         )
-        close(sfp.steady(self.mixture, method=method).particle_stress, expected, accuracy)
+        close(steady(self.mixture).particle_stress, expected, 1e-7)
+        sampled = sfp.steady(self.mixture, method="langevin")
+        errors = sampled.standard_error("particle_stress")
+        assert np.all(np.abs(sampled.particle_stress - expected) < 4 * errors)
+        assert errors.max() < 0.1
 
     def test_order_comes_from_the_mean_tensor(self):
         state, (rods, discs) = steady(self.mixture), map(steady, self.parts)

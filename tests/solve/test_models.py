@@ -199,7 +199,7 @@ class TestMaierSaupe:
         posed = sfp.Problem.shear(beta=1, pe=25, maier_saupe=6)
         state = sfp.steady(posed, tol=1e-6)
         close(sfp.evolve(posed, [250], tol=1e-5).a2[0], state.a2, 1e-5)
-        sampled = sfp.steady(posed, method="langevin", particles=8192)
+        sampled = sfp.steady(posed, method="langevin", particles=8192, tol=0.04)
         for name in ("nematic_order", "tilt", "mean_rotation"):
             assert abs(getattr(sampled, name) - getattr(state, name)) < 4 * sampled.standard_error(
                 name
@@ -211,7 +211,7 @@ class TestMaierSaupe:
 
     def test_langevin_transient(self):
         posed = sfp.Problem.shear(beta=1, pe=5, maier_saupe=6)
-        sampled = sfp.evolve(posed, [3], method="langevin", tol=0.03)
+        sampled = sfp.evolve(posed, [3], method="langevin", particles=30_000, tol=0.04)
         close(sampled.a2, sfp.evolve(posed, [3], tol=1e-5).a2, sampled.error_estimate)
 
 

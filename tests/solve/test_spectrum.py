@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import reference
-from support import close, evolve, problem, quadrature, shear_of
+from support import close, evolve, problem, quadrature, shear_of, steady
 
 import spectralfp as sfp
 from spectralfp.engines import eigen
@@ -76,8 +76,10 @@ def test_pe_ten_thousand_for_finite_rods_finds_the_orbit_harmonics():
 
 def test_pe_ten_thousand_for_needles_is_the_late_decay_of_a_transient():
     posed = sfp.Problem.shear(beta=1, pe=1e4)
-    modes = sfp.spectrum(posed)
-    decay = sfp.fit_decay(evolve(posed, np.linspace(0, 700, 71), tol=1e-6), "out_of_plane_variance")
+    modes, start = sfp.spectrum(posed), steady(sfp.Problem.shear(beta=1, pe=5e3))
+    decay = sfp.fit_decay(
+        evolve(posed, np.linspace(0, 600, 61), tol=1e-6, initial=start), "out_of_plane_variance"
+    )
     assert decay.rate == pytest.approx(1 / modes.relaxation_time, rel=2e-3)
 
 

@@ -18,10 +18,15 @@ class Ensemble:
     """Unit vectors of shape (systems, dim, particles). Each system has its own mean field."""
 
     def __init__(
-        self, dynamics: Dynamics, vectors: Array, scheme: str, dt: float, rng: np.random.Generator
+        self,
+        dynamics: Dynamics,
+        vectors: Array,
+        scheme: str,
+        steps: Array,
+        rng: np.random.Generator,
     ) -> None:
         self.dynamics, self.vectors, self.rng = dynamics, vectors, rng
-        self._scheme, self._dt = scheme, dt
+        self._scheme, self._steps = scheme, steps
         self._last_turn: tuple[Any, Any] = None, None
         self.axes: Array | None = None
 
@@ -29,7 +34,7 @@ class Ensemble:
         """Move the particles, in steps that land on the knots of the flow and on `stop`."""
         step = self._split_step if self._scheme == "split" else self._euler_step
         for piece, left, right in self.dynamics.flow._pieces(start, stop):
-            longest = min(self._dt, self.dynamics.longest_step(piece))
+            longest = min(self._steps[piece], self.dynamics.longest_step(piece))
             count = int(np.ceil((right - left) / longest * (1 - 1e-12)))
             for index in range(count):
                 step(piece, left + (right - left) * index / count, (right - left) / count)

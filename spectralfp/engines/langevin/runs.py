@@ -38,7 +38,7 @@ class Plan:
 
     tol: float
     scheme: str
-    dt: float
+    steps: Array  # the longest step in each piece of the flow
     seed: tuple[int, ...]
     particles: int | None = None
     lmax: int | None = None
@@ -52,22 +52,22 @@ class Sample(NamedTuple):
     checkpoint: dict[str, Array] | None = None
 
 
-def default_step(dynamics: Dynamics, scheme: str, tol: float) -> float:
-    """A step whose bias is well below the standard error; the paper's step for its schemes."""
-    rate = dynamics.peak_drift + dynamics.flow.frequency
+def default_steps(dynamics: Dynamics, scheme: str, tol: float) -> Array:
+    """Per piece, a step whose bias is well below the standard error; or the paper's step."""
+    rate = dynamics.drift_bounds + dynamics.flow.frequency
     if scheme != "split":
-        return 1e-3 / (max(rate, dynamics.peak_diffusion) or 1.0)
+        return 1e-3 / (np.maximum(rate, dynamics.peak_diffusion) + 1e-100)
     if dynamics.flow.is_steady and not dynamics.is_nonlinear:
         # Jeffery's step is exact, so only the rate at which it reshapes the noise matters.
-        rate = max(forecast.slow_rates(dynamics)[1], rate / 8)
-    step = 3 * np.sqrt(tol) / (rate + 6 * dynamics.peak_diffusion or 1e-100)
+        rate = np.maximum(forecast.slow_rates(dynamics)[1], rate / 8)
+    step = 3 * np.sqrt(tol) / (rate + 6 * dynamics.peak_diffusion + 1e-100)
     if dynamics.profile:  # a varying D makes the noise step first order
         low, high = dynamics.profile.bounds
         degree = dynamics.basis.modes(dynamics.profile.degree)[0]
         weights = dynamics.profile.coefficients[1:] ** 2
         roughness = degree[1:] ** 2 @ weights / (weights.sum() or 1.0)
-        step = min(step, 2 * tol / ((high - low) * roughness or 1e-100))
-    return float(step)
+        step = np.minimum(step, 2 * tol / ((high - low) * roughness or 1e-100))
+    return step
 
 
 def steady(dynamics: Dynamics, plan: Plan, initial: Array, measure: Measure) -> Sample:
@@ -77,14 +77,14 @@ def steady(dynamics: Dynamics, plan: Plan, initial: Array, measure: Measure) -> 
     relaxation = 2 / forecast.slow_rates(dynamics)[0]
     count = _grouped(plan.particles or _STEADY_PARTICLES * (8 if dynamics.is_nonlinear else 1))
     burn_in = relaxation * np.log(10 / goal) * (2 if dynamics.is_nonlinear else 1)
-    _require_affordable(plan, count, burn_in + 0.1 * relaxation / (count * goal**2))
+    _require_affordable(dynamics, plan, count, 0, burn_in + 0.1 * relaxation / (count * goal**2))
     run = _Run(dynamics, plan, initial, count)
     for stage in range(20):
         progress.report("Langevin burn-in", stage / 20)
         run.advance(burn_in / 20 + run.time, join=True)
     if dynamics.is_nonlinear:
         run.pin_director()
-    gap = max(1, round(relaxation / 8 / plan.dt)) * plan.dt
+    gap = max(1, round(relaxation / 8 / plan.steps[0])) * plan.steps[0]
     density = _density_measure(dynamics, plan.lmax, forecast.steady_lmax(dynamics, plan.tol))
     wanted = max(32, int(0.25 / (count * goal**2)))
     for _ in range(4):
@@ -110,7 +110,7 @@ def steady(dynamics: Dynamics, plan: Plan, initial: Array, measure: Measure) -> 
                 break
             # Overshooting keeps the stop from favouring runs whose error happens to look small.
             wanted = int(1.4 * wanted * excess**2)
-            _require_affordable(plan, count, wanted * gap)
+            _require_affordable(dynamics, plan, count, 0, wanted * gap)
         if not is_drifting:
             pools = [np.concatenate(snapshots, axis=1) for snapshots in zip(*kept, strict=True)]
             return Sample(groups | _averages(density, run.time, pools), pools[0])
@@ -132,7 +132,7 @@ def transient(
     """Ensemble averages at each of `times`."""
     # No average of a particle has a standard deviation above 1; the rest covers its estimate.
     count = _grouped(plan.particles or 1.1 * (STANDARD_ERRORS / plan.tol) ** 2)
-    _require_affordable(plan, count, times[-1] - start)
+    _require_affordable(dynamics, plan, count, start, times[-1])
     expected = forecast.transient_lmax(dynamics, start, times[-1], plan.tol)
     if initial.ndim == 1:
         expected = max(expected, Gauge(dynamics).needed_lmax(initial, plan.tol))
@@ -152,9 +152,9 @@ def trajectory(
     dynamics: Dynamics, plan: Plan, direction: Array, start: float, times: Array
 ) -> Array:
     """The unit vector of one particle at each of `times`."""
-    _require_affordable(plan, 500, times[-1] - start)  # one particle costs as much as 500
+    _require_affordable(dynamics, plan, 500, start, times[-1])  # one costs as much as 500
     rng = np.random.default_rng(plan.seed)
-    ensemble = Ensemble(dynamics, direction.reshape(1, -1, 1).copy(), plan.scheme, plan.dt, rng)
+    ensemble = Ensemble(dynamics, direction.reshape(1, -1, 1).copy(), plan.scheme, plan.steps, rng)
     path = np.empty((len(times), len(direction)))
     for index, (left, right) in enumerate(zip([start, *times[:-1]], times, strict=True)):
         ensemble.advance(left, right)
@@ -192,7 +192,7 @@ class _Run:
         groups = _drawn(dynamics, initial, count, rng)
         layouts = [groups.reshape(1, count, -1), groups][: 1 + dynamics.is_nonlinear]
         self._ensembles = [
-            Ensemble(dynamics, vectors.transpose(0, 2, 1).copy(), plan.scheme, plan.dt, rng)
+            Ensemble(dynamics, vectors.transpose(0, 2, 1).copy(), plan.scheme, plan.steps, rng)
             for vectors in layouts
         ]
 
@@ -289,8 +289,10 @@ def _grouped(count: float) -> int:
     return GROUPS * int(np.ceil(count / GROUPS))
 
 
-def _require_affordable(plan: Plan, count: int, duration: float) -> None:
-    work = count * duration / plan.dt
+def _require_affordable(
+    dynamics: Dynamics, plan: Plan, count: int, start: float, stop: float
+) -> None:
+    work = count * np.ceil(np.diff(np.clip(dynamics.flow.knots, start, stop)) / plan.steps).sum()
     if count > MAX_PARTICLES or work > MAX_WORK:
         raise ConvergenceError(
             f"the langevin method would need {count:.2g} particles and {work:.1g} particle steps, "
