@@ -6,6 +6,7 @@ It needs the extras `dedalus` and `benchmark`. Every measurement is a fresh proc
 thread. Imports are not timed, except in the row that times whole processes.
 """
 
+import compileall
 import json
 import os
 import resource
@@ -225,6 +226,7 @@ def row_mpi() -> None:
 
 
 def row_process() -> None:
+    compileall.compile_dir(os.path.dirname(sfp.__file__), quiet=1)  # as an installation does
     command = ["-m", "spectralfp", "steady", "--beta", "0.8", "--pe", "10", "--method", "harmonic"]
     baseline = measure(whole_process, "-c", "import scipy.sparse.linalg")
     report("Whole process", measure(whole_process, *command), baseline, 1 / 2)

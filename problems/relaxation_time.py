@@ -1,7 +1,8 @@
 """The relaxation time in shear, against Pe and shape.
 
 At small Pe it is 1/(6D) for any shape. At large Pe needles relax within a thin layer about the
-flow, so rate·time grows as Pe^(1/3); finite rods must diffuse across orbits, so it grows as Pe.
+flow, so rate·time grows as Pe^(1/3) times a slow factor, about ln Pe. Finite rods must diffuse
+across orbits, so for them it grows as Pe.
 
     python problems/relaxation_time.py [--quick]      # about a minute
 """

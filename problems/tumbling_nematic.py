@@ -17,15 +17,15 @@ import spectralfp as sfp
 QUICK = "--quick" in sys.argv
 plt.rcParams.update(sfp.plots.STYLE)
 
-pes = [6, 20] if QUICK else [4, 8, 10, 11, 12, 13, 14, 16, 20]
-times = np.linspace(0, 120 if QUICK else 400, 601 if QUICK else 2001)
+pes = [4, 20] if QUICK else [4, 5, 6, 7, 8, 9, 10]
+times = np.linspace(0, 50 if QUICK else 240, 251 if QUICK else 1201)
 start = sfp.Watson(axis=[1, 0, 0], concentration=6)
 regimes = {}
 
 figure, (angles, orders) = plt.subplots(1, 2, figsize=(7, 2.8))
 for pe in pes:
     problem = sfp.Problem.shear(beta=1, pe=pe, maier_saupe=6)
-    history = sfp.evolve(problem, times, initial=start, tol=1e-3 if QUICK else 1e-4)
+    history = sfp.evolve(problem, times, initial=start, tol=1e-2 if QUICK else 1e-3)
     angle = np.unwrap(history.extinction_angle, period=np.pi)
     earlier, latest = (np.ptp(part) for part in np.array_split(angle, 4)[2:])
     is_dying = latest < 0.9 * earlier or latest < 1e-3

@@ -31,7 +31,7 @@ for row, beta in zip(grid, betas, strict=True):
             axes.plot(*np.column_stack([0 * tip, tip]), color="0.3", linewidth=0.6)
             axes.text(*(1.1 * tip), f"${name}$")
         axes.set(xlim=(-1, 1), ylim=(-1, 1), zlim=(-1, 1), title=f"β = {beta}, 1/Pe = {noise:g}")
-        axes.set_box_aspect((1, 1, 1), zoom=1.3)
+        axes.set_box_aspect((1, 1, 1), zoom=1.15)
         axes.set_axis_off()
 
 Path("runs/paper").mkdir(parents=True, exist_ok=True)

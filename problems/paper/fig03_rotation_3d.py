@@ -15,6 +15,7 @@ import spectralfp as sfp
 
 QUICK = "--quick" in sys.argv
 plt.rcParams.update(sfp.plots.STYLE)
+rng = np.random.default_rng(2024)  # one stream, so that no two points share their noise
 
 noise = np.geomspace(1e-3, 10, 3 if QUICK else 41)
 sampled_noise = [1] if QUICK else [0.01, 0.03, 0.1, 0.3, 1]
@@ -26,12 +27,12 @@ for row, shape in enumerate(shapes):
     axes.semilogx(noise, -rotation[row], f"C{row}", label=f"e = {shape}")
     for value in sampled_noise:
         problem = sfp.Problem.shear(aspect_ratio=shape, diffusion=value, dim=3)
-        state = sfp.steady(problem, method="langevin")
+        state = sfp.steady(problem, method="langevin", rng=rng)
         error = state.standard_error("mean_rotation")
         axes.errorbar(value, -state.mean_rotation, error, fmt=f"C{row}o", markersize=3)
     beta = sfp.Spheroid(shape).beta
-    series = sfp.theory.small_pe_expansion(beta=beta, pe=1 / noise[noise > 0.15], dim=3)
-    axes.plot(noise[noise > 0.15], -series.mean_rotation, "k--", linewidth=0.7)
+    series = sfp.theory.small_pe_expansion(beta=beta, pe=1 / noise[noise > 0.3], dim=3)
+    axes.plot(noise[noise > 0.3], -series.mean_rotation, "k--", linewidth=0.7)
     axes.plot(noise[0], -sfp.theory.noiseless_rotation(beta=beta), f"C{row}>", fillstyle="none")
 axes.set(xlabel="1/Pe", ylabel=r"$-\langle\dot\varphi\rangle / \dot\gamma$", ylim=(0.1, 0.52))
 axes.legend()

@@ -15,6 +15,7 @@ import spectralfp as sfp
 
 QUICK = "--quick" in sys.argv
 plt.rcParams.update(sfp.plots.STYLE)
+rng = np.random.default_rng(2024)  # one stream, so that no two points share their noise
 
 longitude, latitude = np.meshgrid(
     np.linspace(-np.pi, np.pi, 181), np.linspace(-1, 1, 91) * np.pi / 2
@@ -36,7 +37,7 @@ for row, beta in enumerate(betas):
         problem = sfp.Problem.shear(beta=beta, pe=pe, plane="xz")
         states[beta, pe] = sfp.steady(problem, method="harmonic")
         density = states[beta, pe].density(directions)
-        sampled = sfp.steady(problem, method="langevin", tol=0.03 if QUICK else 4e-3)
+        sampled = sfp.steady(problem, method="langevin", rng=rng, tol=0.03 if QUICK else 6e-3)
         flat, solid = maps[row, column], surfaces[row, column]
         sfp.plots.sphere_map(flat, sampled, points=91, vmax=density.max())
         levels = density.min() + np.ptp(density) * np.array([0.2, 0.5, 0.8])

@@ -15,6 +15,7 @@ import spectralfp as sfp
 
 QUICK = "--quick" in sys.argv
 plt.rcParams.update(sfp.plots.STYLE)
+rng = np.random.default_rng(2024)  # one stream, so that no two points share their noise
 
 noise = np.geomspace(0.01, 1, 3 if QUICK else 41)
 betas = [1] if QUICK else [1, 0.95, 0.9]
@@ -26,7 +27,9 @@ figure, grid = plt.subplots(
 for column, beta in enumerate(betas):
     series = sfp.theory.small_beta_expansion(beta=beta, pe=1 / noise)
     problems = [sfp.Problem.shear(beta=beta, diffusion=value, plane="xz") for value in noise[::8]]
-    states = [sfp.steady(p, method="langevin", tol=0.03 if QUICK else 5e-3) for p in problems]
+    states = [
+        sfp.steady(p, method="langevin", rng=rng, tol=0.03 if QUICK else 5e-3) for p in problems
+    ]
     for axes, name in zip(grid[:, column], "sr", strict=True):
         axes.semilogx(noise, table.grid(name)[column], "C2")
         axes.plot(noise, getattr(series, name), "k--", linewidth=0.7)

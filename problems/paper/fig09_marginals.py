@@ -15,6 +15,7 @@ import spectralfp as sfp
 
 QUICK = "--quick" in sys.argv
 plt.rcParams.update(sfp.plots.STYLE)
+rng = np.random.default_rng(2024)  # one stream, so that no two points share their noise
 
 betas, pes = ([0.8], [10]) if QUICK else ([0.5, 0.8, 1], [1, 10, 50, 100])
 angles = np.linspace(-np.pi / 2, np.pi / 2, 25)
@@ -23,7 +24,8 @@ figure, grid = plt.subplots(2, len(betas), figsize=(7, 4.4), squeeze=False)
 for (top, bottom), beta in zip(grid.T, betas, strict=True):
     for number, pe in enumerate(pes):
         problem = sfp.Problem.shear(beta=beta, pe=pe)
-        state, sampled = (sfp.steady(problem, method=method) for method in ("harmonic", "langevin"))
+        state = sfp.steady(problem, method="harmonic")
+        sampled = sfp.steady(problem, method="langevin", rng=rng)
         sfp.plots.in_plane_marginal(top, state, color=f"C{number}", label=f"Pe = {pe}")
         sfp.plots.out_of_plane_marginal(bottom, state, color=f"C{number}")
         top.plot(angles, sampled.in_plane_marginal(angles), f"C{number}.", markersize=3)

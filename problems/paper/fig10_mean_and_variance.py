@@ -15,6 +15,7 @@ import spectralfp as sfp
 
 QUICK = "--quick" in sys.argv
 plt.rcParams.update(sfp.plots.STYLE)
+rng = np.random.default_rng(2024)  # one stream, so that no two points share their noise
 
 noise = np.geomspace(1e-3, 10, 3 if QUICK else 41)
 sampled_noise = [0.1] if QUICK else [0.01, 0.03, 0.1, 0.3, 1]
@@ -25,7 +26,7 @@ table = sfp.sweep(aspect_ratio=shapes, pe=1 / noise)
 figure, panels = plt.subplots(1, 2, figsize=(7, 2.9))
 for row, shape in enumerate(shapes):
     problems = [sfp.Problem.shear(aspect_ratio=shape, diffusion=value) for value in sampled_noise]
-    states = [sfp.steady(problem, method="langevin") for problem in problems]
+    states = [sfp.steady(problem, method="langevin", rng=rng) for problem in problems]
     for axes, name in zip(panels, names, strict=True):
         axes.semilogx(noise, table.grid(name)[row], f"C{row}", label=f"e = {shape:g}")
         errors = [state.standard_error(name) for state in states]

@@ -15,6 +15,7 @@ import spectralfp as sfp
 
 QUICK = "--quick" in sys.argv
 plt.rcParams.update(sfp.plots.STYLE)
+rng = np.random.default_rng(2024)  # one stream, so that no two points share their noise
 
 noise = np.geomspace(1e-3, 10, 3 if QUICK else 41)
 sampled_noise = [1] if QUICK else [0.01, 0.03, 0.1, 0.3, 1]
@@ -30,7 +31,7 @@ for row, shape in enumerate(shapes):
     right.semilogx(noise, -full[row], f"C{row}:", label=f"e = {shape}, 3D")
     for value in sampled_noise:
         problem = sfp.Problem.shear(aspect_ratio=shape, diffusion=value, dim=2)
-        state = sfp.steady(problem, method="langevin")
+        state = sfp.steady(problem, method="langevin", rng=rng)
         error = state.standard_error("mean_rotation")
         left.errorbar(value, -state.mean_rotation, error, fmt=f"C{row}o", markersize=3)
     beta = sfp.Spheroid(shape).beta

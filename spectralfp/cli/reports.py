@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -140,19 +141,12 @@ def _print_columns(columns: dict[str, Any], error: float) -> None:
 
 
 def _print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    from rich.console import Console
-    from rich.table import Table
-
-    table = Table(*header, box=None, show_header=bool(header), pad_edge=False)
-    for row in rows:
-        table.add_row(*row)
-    for column in table.columns[1:]:
-        column.justify = "right"
-    # Wider than any table, so that a narrow terminal never cuts a number short.
-    console = Console(width=400, markup=False, highlight=False)
-    with console.capture() as capture:
-        console.print(table)
-    print("\n".join(line.rstrip() for line in capture.get().splitlines()))
+    """Plain columns: rich would cut numbers short in a narrow terminal, and is slow to load."""
+    lines = [header, *rows] if header else list(rows)
+    widths = [max(map(len, column)) for column in zip_longest(*lines, fillvalue="")]
+    for first, *rest in lines:
+        cells = (cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=False))
+        print("  ".join([first.ljust(widths[0]), *cells]).rstrip())
 
 
 def _number(value: Any, error: float) -> str:

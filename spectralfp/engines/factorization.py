@@ -22,15 +22,15 @@ class Factorizer:
     ) -> None:
         self._whole, self._among = matrix, among
         self.size = len(among)
-        entries = matrix.tocoo()
+        rows = np.repeat(np.arange(len(degrees)), np.diff(matrix.indptr))
+        # Cells as wide as the stencil, so that one line of cells separates its two sides.
         lattice = [
-            # Cells as wide as the stencil, so that one line of cells separates its two sides.
-            numbers[among]
-            // max(1, np.abs(numbers[entries.row] - numbers[entries.col]).max(initial=0))
+            numbers[among] // (numbers[rows] - numbers[matrix.indices]).max(initial=1)
             for numbers in (degrees, np.abs(orders))
         ]
         self._order = _dissection_order(*lattice)
-        self._inverse = np.argsort(self._order)
+        self._inverse = np.empty_like(self._order)
+        self._inverse[self._order] = np.arange(self.size)
         self._ordered = sparse.csc_array(matrix[among[self._order]][:, among[self._order]])
 
     @cached_property

@@ -8,6 +8,7 @@ so the strain needs only multiplication by U, and the rotation only the angular 
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +18,8 @@ from spectralfp.bases import Basis
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.generator import Generator, Modes
 from spectralfp.engines.matrix import MatrixEngine
+from spectralfp.model import flows
+from spectralfp.model.frames import PLANES
 
 # A coupling takes each source Y_lm to the degree l + Δl and the order m + Δm, with a weight.
 Coupling = tuple[int, int, Array]
@@ -34,6 +37,19 @@ class HarmonicEngine(MatrixEngine):
         basis, degrees = modes.dynamics.basis, modes.numbers[0]
         drifts = [drift_operator(basis, modes.lmax, modes.active, m) for m in modes.drift_parts]
         return Generator(modes, drifts, -degrees * (degrees + basis.dim - 2.0))
+
+
+def in_paper_frame(dynamics: Dynamics) -> tuple[Dynamics, Array] | None:
+    """A steady 3D shear turned into the xz plane, and the frame that turns its solution back.
+
+    There the operator keeps cosines to themselves, and factorises about twice as fast.
+    """
+    problem, frame = dynamics.problem, dynamics.problem._shear_frame
+    if problem.dim == 2 or frame is None or np.array_equal(frame, PLANES["xz"]):
+        return None
+    rate = float(frame[0] @ problem.flow.gradient() @ frame[1])
+    turned = replace(problem, flow=flows.shear(rate, plane="xz"))
+    return Dynamics(turned), frame.T @ PLANES["xz"]
 
 
 def drift_operator(basis: Basis, lmax: int, active: Array, drift: Array) -> sparse.csr_array:

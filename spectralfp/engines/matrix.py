@@ -61,18 +61,16 @@ class MatrixStepper(Stepper):
             for _ in range(6):
                 change = _mass_free(solve, matrix @ state)
                 state -= change
-                if np.linalg.norm(change) < 1e-6 * tol**0.5:
+                if is_settled := np.linalg.norm(change) < 0.01 * tol + 1e-13 * np.linalg.norm(
+                    state
+                ):
                     break
-            else:
-                if not pivoting:
-                    continue
-            break
-        error = np.abs(_rounding_error(matrix, solve, state))
+            if is_settled:
+                break
         if self.generator.exact_rate is not None:
             change = _mass_free(solve, self.generator.exact_rate(motion, state))
-        else:
-            change = _mass_free(solve, matrix @ state)
-        return self.modes.expand(state), self.modes.expand(error + np.abs(change))
+        error = np.abs(change) + np.abs(_rounding_error(matrix, solve, state))
+        return self.modes.expand(state), self.modes.expand(error)
 
     def _advance_in(
         self, piece: int, state: Array, start: float, times: Array, tol: float

@@ -18,7 +18,7 @@ from spectralfp.engines.generator import Modes
 from spectralfp.engines.stepper import Engine
 from spectralfp.errors import ConvergenceError, InputError
 
-_ROUNDING = 1e-14
+_ROUNDING = 5e-14
 _COMPANION_SLACK = 4  # the coarser run also steps less exactly, so time errors show
 
 
@@ -56,7 +56,7 @@ class Pair:
                 f"this would need lmax of about {_rounded(expected)}, past the {engine.method} "
                 f"method's limit of {limit}; lower Pe or the strain, or loosen tol{engine.advice}"
             )
-        return cls._from_coarse(1.04 * expected + 2, limit)
+        return cls._from_coarse(expected + 1, limit)
 
     @classmethod
     def _from_coarse(cls, coarse: float, limit: int) -> "Pair":
@@ -253,11 +253,11 @@ def _even(value: float) -> int:
 
 
 def _finer(lmax: int) -> int:
-    return _even(1.2 * lmax + 4)
+    return _even(1.15 * lmax + 3)
 
 
 def _coarser(lmax: int) -> int:
-    return 2 * int((lmax - 4) / 2.4)
+    return 2 * int((lmax - 3) / 2.3)
 
 
 def _rounded(value: float) -> str:

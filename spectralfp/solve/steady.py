@@ -8,6 +8,7 @@ from spectralfp import parallel
 from spectralfp.arrays import Array, whole_number
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.generator import Modes
+from spectralfp.engines.harmonic import in_paper_frame
 from spectralfp.engines.langevin import runs
 from spectralfp.engines.matrix import MatrixEngine
 from spectralfp.engines.mean_field import StableStateFinder
@@ -137,6 +138,16 @@ def _solve(
     if options.method == "langevin":
         measure = partial(averages.of_particles, dynamics.problem)
         return runs.steady(dynamics, options.plan(dynamics, number), initial, measure)
+    if options.method == "harmonic" and (turned := in_paper_frame(dynamics)):
+        solution = _solve_spectral(turned[0], options, initial)
+        coefficients = dynamics.basis.in_frame(solution.coefficients, turned[1])
+        # What the flow's mirror planes forbid is exactly zero, not rounding.
+        modes = Modes.for_state(dynamics, dynamics.basis.lmax(len(coefficients)), dynamics.mirrors)
+        return Solution(modes.expand(modes.select(coefficients)), solution.error)
+    return _solve_spectral(dynamics, options, initial)
+
+
+def _solve_spectral(dynamics: Dynamics, options: Options, initial: Array) -> Solution:
     engine = options.engine(dynamics)
 
     def find(lmax: int, guess: Array | None) -> tuple[Array, Array]:

@@ -1,0 +1,155 @@
+"""The package as a whole: its layers, its docs, its wheel, its saved files and its error bars."""
+
+import ast
+import json
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import numpy as np
+import pytest
+import reference
+from support import ROOT, close, environment
+
+import spectralfp as sfp
+from spectralfp.cli import main
+
+LAYERS = [
+    *["version", "errors", "arrays", "parallel", "progress", "storage", "bases", "theory", "model"],
+    *["engines", "results", "solve", "studies", "io", "plots", "cli", "__main__", "__init__"],
+]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SAVED = ROOT / "tests" / "data" / "format-1"
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_no_import_points_backwards():
+    for path in (ROOT / "spectralfp").rglob("*.py"):
+        parts = path.relative_to(ROOT / "spectralfp").with_suffix("").parts
+        for name in imports(path):
+            if name.startswith("spectralfp."):
+                assert LAYERS.index(name.split(".")[1]) <= LAYERS.index(parts[0]), (path, name)
+            if "dedalus" in parts:
+                assert "harmonic" not in name, path
+            else:
+                assert not name.startswith("dedalus"), path
+
+
+def test_every_public_name_exists_and_is_documented():
+    page = (ROOT / "docs" / "api.md").read_text()
+    for module in (sfp, sfp.flows, sfp.theory, sfp.plots):
+        for name in module.__all__:
+            assert getattr(module, name).__doc__
+            assert re.search(rf"`(\w+\.)?{name}\b", page), name
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_docs_have_working_links_and_examples(page):
+    text, namespace = page.read_text(), {}
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    suite = "".join(path.read_text() for path in (ROOT / "tests").rglob("*.py"))
+    for name in re.findall(r"`(test_\w+)`", text):
+        assert f"def {name}(" in suite
+    Path("runs").mkdir()
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            exec(block, namespace)
+        elif language == "console":
+            for line in re.findall(r"^\$ spectralfp (.*)", block, re.MULTILINE):
+                assert main(shlex.split(line, comments=True)) == 0, line
+
+
+def test_files_of_format_1_open_whole():
+    state, history, modes, mixture, sampled, varying = (
+        sfp.load(SAVED / f"{name}.h5")
+        for name in ("distribution", "history", "spectrum", "mixture", "langevin", "profile")
+    )
+    close(state.a2, reference.STEADY_3D[1]["a2"], 1e-9)
+    close(state.blm()[2, :3], reference.B2M, 1e-9)
+    assert state.problem == sfp.Problem.shear(beta=0.8, pe=10)
+    close(history.a2[-1], reference.STARTUP[0]["a2"], 1e-9)
+    assert history.problem.flow == sfp.flows.table([0, 5], shear_rates=[1, 1])
+    close(modes.eigenvalues, np.array(reference.SPECTRA[0]["eigenvalues"][:2]) @ [1, 1j], 1e-6)
+    stresses = [reference.STRESS[k]["particle_stress"] for k in (1, 3)]
+    close(mixture.particle_stress, np.mean(stresses, axis=0), 1e-7)
+    close(
+        sampled.nematic_order,
+        reference.STEADY_2D[2]["nematic_order"],
+        4 * sampled.standard_error("nematic_order"),
+    )
+    close(varying.a2, reference.DIFFUSION_TIMES_1_PLUS_2_PY_SQUARED["a2"], 1e-8)
+    close(varying.problem.diffusion([0, 1, 0]), 0.15, 1e-12)
+    for name in ("sweep.h5", "sweep.csv"):
+        close(
+            np.diag(sfp.load(SAVED / name).grid("s")),
+            [c["s"] for c in reference.STEADY_3D[:2]],
+            1e-9,
+        )
+
+
+def test_an_unfinished_run_of_format_1_resumes():
+    shutil.copy(SAVED / "unfinished.h5", "a.h5")
+    posed = sfp.Problem.shear(beta=0.8, pe=10)
+    history = sfp.evolve(posed, [1, 5], method="harmonic", out="a.h5", resume=True)
+    close(history.a2[-1], reference.STARTUP[0]["a2"], 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_true_error_is_within_the_estimate(seed):
+    found = runpy.run_path(str(ROOT / "benchmarks" / "error_bars.py"))["outcome"](seed)
+    assert found.error <= found.estimate <= found.tol
+    assert found.density_error <= np.sqrt(found.tol)
+
+
+def test_the_wheel_does_the_main_job_outside_the_checkout():
+    def call(*command, **options):
+        return subprocess.run(command, check=True, capture_output=True, text=True, **options).stdout
+
+    call(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", ".", str(ROOT))
+    (wheel,) = Path().glob("*.whl")
+    call(sys.executable, "-m", "pip", "install", "--no-deps", "--target", "site", str(wheel))
+    # Without the site module the editable checkout is out of sight, but the libraries are not.
+    env = environment() | {
+        "PYTHONPATH": f"{Path('site').resolve()}:{sysconfig.get_path('purelib')}"
+    }
+    arguments = [
+        "steady",
+        "--beta",
+        "0.8",
+        "--pe",
+        "10",
+        "--json",
+        "--out",
+        "a.h5",
+        "--plot",
+        "a.png",
+    ]
+    data = json.loads(call(sys.executable, "-S", "site/bin/spectralfp", *arguments, env=env))
+    assert data["method"] == "dedalus"
+    close(data["a2"], reference.STEADY_3D[1]["a2"], 1e-9)
+
+
+def test_the_first_run_works_twice():
+    shutil.copytree(ROOT / "scripts", "scripts")
+    Path("scripts/setup").write_text("#!/bin/sh\n")  # this environment is already set up
+    Path(".venv").symlink_to(sys.prefix)
+    for _ in range(2):
+        result = subprocess.run(
+            ["scripts/run"], env=environment(), capture_output=True, text=True, check=True
+        )
+        assert "dedalus, harmonic, langevin agree" in result.stdout
+    close(sfp.load("runs/example.h5").s, reference.STEADY_3D[1]["s"], 1e-9)
+    assert Path("runs/example.png").stat().st_size > 10_000
