@@ -47,7 +47,7 @@ class Factorizer:
             if pivoting:
                 factors = splu(matrix)
             else:
-                factors = splu(matrix, "NATURAL", diag_pivot_thresh=0, relax=4, panel_size=8)
+                factors = splu(matrix, "NATURAL", diag_pivot_thresh=0, relax=1, panel_size=4)
         except MemoryError:
             raise ConvergenceError(f"out of memory factorising {self.size:,} unknowns") from None
         except RuntimeError as error:
