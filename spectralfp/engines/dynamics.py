@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from spectralfp.arrays import Array, resized
+from spectralfp.arrays import Array, norm, resized
 from spectralfp.bases import basis_for
 from spectralfp.model.flow import deviator
 from spectralfp.model.problem import Problem
@@ -22,13 +22,18 @@ class Dynamics:
         self.profile = problem._profile
         self.is_nonlinear = is_nonlinear(problem)
         self._terms = terms_of(problem)
+        # In the state, and between the knots also in time.
+        self.is_linear_throughout = not (
+            self.is_nonlinear or self.flow.frequency or self.flow._series.shape[1] > 2
+        )
         gradients = self.flow._gradients()
         strongest = gradients[np.linalg.norm(gradients, axis=(1, 2)).argmax()]
         self._spanning_gradients = np.linalg.norm(strongest) * _span(gradients)
         fastest = motion(problem, strongest, np.eye(problem.dim) / 2 if self.is_nonlinear else None)
         resting = motion(problem, np.zeros((3, 3)))
         self.has_constant_diffusion = self.flow.is_steady or fastest.diffusion == resting.diffusion
-        self.peak_drift = float(np.linalg.norm(fastest.drift))
+        self.peak_drift = norm(fastest.drift)
+        self.flow_drift = norm(motion(problem, strongest).drift)  # without any mean field
         self.peak_diffusion = fastest.diffusion + (self.profile.bounds[1] if self.profile else 0)
 
     def motion(self, piece: int = 0, time: float = 0.0, order: Array | None = None) -> Motion:

@@ -12,6 +12,7 @@ from spectralfp.engines.factorization import Factorizer
 from spectralfp.errors import ConvergenceError
 
 _DENSE_SIZE = 300
+_LAST_RESORT_SIZE = 2500
 _PADE_DEGREE = 6
 _PADE_REACH = 6.0  # up to this |z| the approximant has the modulus of exp(z) to 1e-3
 
@@ -33,8 +34,18 @@ def search(factorizer: Factorizer, count: int, frequency: float) -> tuple[Array,
     matrix = factorizer.matrix
     if factorizer.size <= max(_DENSE_SIZE, 12 * count):
         return _upper_half(*linalg.eig(matrix.toarray()))
+    has_failed = False
     while True:
-        values, vectors = _search_propagator(factorizer, count, _PADE_REACH / frequency)
+        try:
+            values, vectors = _search_propagator(factorizer, count, _PADE_REACH / frequency)
+        except ArpackNoConvergence:
+            if factorizer.size <= _LAST_RESORT_SIZE:
+                return _upper_half(*linalg.eig(matrix.toarray()))
+            if has_failed:
+                raise ConvergenceError("the search for slow modes failed; lower Pe") from None
+            # The modes wanted may lie past the approximant's reach, where all look alike.
+            has_failed, frequency = True, 4 * frequency
+            continue
         highest = np.abs(values[:count]).max()
         if highest < 0.75 * frequency:
             return values, vectors
@@ -95,23 +106,16 @@ def _search_propagator(factorizer: Factorizer, count: int, duration: float) -> t
     values = modes = np.zeros(0)
     # Arnoldi sees one vector of a repeated eigenvalue, so search again with the known ones removed.
     while True:
-        try:
-            factors, vectors = eigs(
-                operator,
-                wanted,
-                v0=rng.standard_normal(size),
-                tol=1e-7,
-                maxiter=300,
-                ncv=min(size - 1, 4 * count + 40),
-            )
-        except ArpackNoConvergence:
-            raise ConvergenceError("the search for slow modes did not converge; lower Pe") from None
+        start, room = rng.standard_normal(size), min(size - 1, 4 * count + 40)
+        factors, vectors = eigs(operator, wanted, v0=start, tol=1e-7, maxiter=300, ncv=room)
         if np.abs(factors).max() < weakest:
             return values, modes
         found = linalg.orth(np.hstack([found, vectors.real, vectors.imag]), rcond=1e-6)
         values, mixing = np.linalg.eig(found.T @ (factorizer.matrix @ found))
         values, modes = _upper_half(values, found @ mixing)
         last = values[min(count, len(values)) - 1]
+        if duration * abs(last) > _PADE_REACH:  # the caller tries again with a shorter duration
+            return values, modes
         wanted, weakest = 2, (np.exp(duration * last.real) if len(values) >= count else 0.0)
 
 

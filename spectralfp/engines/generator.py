@@ -95,30 +95,32 @@ class Generator:
             total = total + weight * part
         return total if self.profile is None else total + self.profile
 
+    def weights(self, motion: Motion) -> Array:
+        """The share in a motion of each row of `parts_on`."""
+        diffusions = (motion.diffusion, 1.0)[: self._extra_parts]
+        return np.concatenate([self.modes.weights(motion), diffusions])
+
+    def parts_on(self, state: Array) -> Array:
+        """Each drift, the Laplacian and any profile applied to a state, as rows."""
+        return (self._stacked @ state).reshape(-1, len(state))
+
     def apply(self, motion: Motion, state: Array) -> Array:
         """``matrix(motion) @ state``, without adding up the matrix."""
-        rate = motion.diffusion * self.laplacian * state
-        for weight, part in zip(self.modes.weights(motion), self.drifts, strict=True):
-            rate += weight * (part @ state)
-        return rate if self.profile is None else rate + self.profile @ state
+        return self.weights(motion) @ self.parts_on(state)
 
-    def rate(self, piece: int, time: float, state: Array) -> Array:
-        """dψ/dt."""
-        return self.apply(self.modes.motion(piece, time, state), state)
+    def rate_in(self, piece: int) -> Callable[[float, Array], Array]:
+        """dψ/dt as a function of the time and the state, within one piece of the flow."""
+        if not self.modes.dynamics.flow._is_constant_in(piece):
+            return lambda time, state: self.apply(self.modes.motion(piece, time, state), state)
+        alone, feedback = self._mean_field(piece, 0.0)
+        return lambda _, state: (alone + state[: len(feedback)] @ feedback) @ self.parts_on(state)
 
     def jacobian(self, piece: int, time: float, state: Array) -> sparse.csr_array:
-        """The derivative of `rate` with respect to the state."""
-        motion = self.modes.motion(piece, time, state)
-        matrix = self.matrix(motion)
+        """The derivative of dψ/dt with respect to the state."""
+        matrix = self.matrix(self.modes.motion(piece, time, state))
         if not self.modes.dynamics.is_nonlinear:
             return matrix
-        # The mean field is linear in the modes of degree 2, so a unit change gives its derivative.
-        rate = self.apply(motion, state)
-        feedback = np.zeros((len(state), np.count_nonzero(self.modes.numbers[0] <= 2)))
-        for column in range(1, feedback.shape[1]):
-            changed = state + np.eye(1, len(state), column)[0]
-            feedback[:, column] = self.apply(self.modes.motion(piece, time, changed), state) - rate
-        columns = sparse.csr_array(feedback)
+        columns = sparse.csr_array((self._mean_field(piece, time)[1] @ self.parts_on(state)).T)
         columns.resize(matrix.shape)
         return matrix + columns
 
@@ -127,3 +129,20 @@ class Generator:
         degrees, orders = self.modes.numbers
         among = np.arange(1, len(degrees)) if among is None else among
         return Factorizer(matrix, among, degrees, orders)
+
+    def _mean_field(self, piece: int, time: float) -> tuple[Array, Array]:
+        """The weights without a mean field, and what each mode up to degree 2 adds to them."""
+        count = int(np.searchsorted(self.modes.numbers[0], 3)) * self.modes.dynamics.is_nonlinear
+        alone = self.weights(self.modes.dynamics.motion(piece, time))
+        units = np.eye(count, len(self.laplacian))
+        felt = [self.weights(self.modes.motion(piece, time, unit)) for unit in units]
+        return alone, np.reshape(felt, (count, len(alone))) - alone
+
+    @property
+    def _extra_parts(self) -> int:
+        return 1 if self.profile is None else 2
+
+    @cached_property
+    def _stacked(self) -> sparse.csr_array:
+        diffusions = [sparse.diags_array(self.laplacian, format="csr"), self.profile]
+        return sparse.vstack([*self.drifts, *diffusions[: self._extra_parts]], format="csr")

@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from spectralfp.arrays import Array
+from spectralfp.arrays import Array, norm
 from spectralfp.engines.factorization import Solver, require_memory
 from spectralfp.engines.generator import Generator, Modes
 from spectralfp.engines.krylov import ExponentialStepper
 from spectralfp.engines.stepper import Engine, Stepper
+from spectralfp.engines.taylor import taylor_step
 from spectralfp.errors import ConvergenceError
 
 _STEP_SHARE = 1e-3  # of tol, for one step
+_TAYLOR_REACH = 6.0  # in units of the fastest rate; beyond, the terms would grow and cancel
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -44,7 +46,7 @@ class MatrixEngine(Engine):
 
 
 class MatrixStepper(Stepper):
-    """Exponential steps where the operator is constant, Runge-Kutta steps where it is not."""
+    """Exponential steps where the operator is constant; else Taylor or Runge-Kutta steps."""
 
     def __init__(self, generator: Generator) -> None:
         self.generator, self.modes = generator, generator.modes
@@ -61,9 +63,7 @@ class MatrixStepper(Stepper):
             for _ in range(6):
                 change = _mass_free(solve, matrix @ state)
                 state -= change
-                if is_settled := np.linalg.norm(change) < 0.01 * tol + 1e-13 * np.linalg.norm(
-                    state
-                ):
+                if is_settled := norm(change) < 0.01 * tol + 1e-13 * norm(state):
                     break
             if is_settled:
                 break
@@ -76,13 +76,19 @@ class MatrixStepper(Stepper):
         self, piece: int, state: Array, start: float, times: Array, tol: float
     ) -> Iterator[Array]:
         dynamics = self.modes.dynamics
-        tol = max(_STEP_SHARE * tol, 20 * _EPSILON * float(np.linalg.norm(state)))
+        tol = max(_STEP_SHARE * tol, 20 * _EPSILON * norm(state))
         # These bound the spectrum along the imaginary and the real axis.
         advection = dynamics.drift_bounds[piece] * self.modes.lmax + dynamics.flow.frequency
         stiffness = dynamics.peak_diffusion * self.modes.lmax**2
         duration = times[-1] - start
         if advection + stiffness == 0:
             yield from (state for _ in times)
+        elif dynamics.is_linear_throughout and (advection + stiffness) * duration < _TAYLOR_REACH:
+            for left, right in pairwise([start, *times]):
+                reached = taylor_step(self.generator, piece, state, left, right - left, tol)
+                if reached is None:
+                    (reached,) = self._runge_kutta(piece, state, left, [right - left], tol, False)
+                yield (state := reached)
         elif dynamics.is_frozen(piece) and (advection + stiffness) * duration > 20:
             matrix = self.generator.matrix(dynamics.motion(piece, start))
             source = matrix @ (state[0] * np.eye(1, len(state))[0])
@@ -90,7 +96,7 @@ class MatrixStepper(Stepper):
             stepper = ExponentialStepper(self.generator.factorizer(matrix), source[1:], first_step)
             for reached in stepper.advance(state[1:], times - start, tol):
                 yield np.concatenate([state[:1], reached])
-        elif stiffness > 60 * advection and stiffness * duration > 300:
+        elif self._is_stiff(stiffness, advection, duration):
             # Radau's interpolant is far less accurate than its steps, so land on each output.
             for left, right in pairwise([start, *times]):
                 (state,) = self._runge_kutta(piece, state, left, [right - left], tol, is_stiff=True)
@@ -98,19 +104,27 @@ class MatrixStepper(Stepper):
         else:
             yield from self._runge_kutta(piece, state, start, times - start, tol, is_stiff=False)
 
+    def _is_stiff(self, stiffness: float, advection: float, duration: float) -> bool:
+        """Whether implicit steps, which cost far more, would be cheaper in all."""
+        dynamics = self.modes.dynamics
+        if dynamics.is_nonlinear and stiffness * duration > 1e5:
+            # The mean field soon balances diffusion, and then only the flow sets the pace.
+            advection = dynamics.flow_drift * self.modes.lmax + dynamics.flow.frequency
+        return stiffness > 60 * advection and stiffness * duration > 300
+
     def _runge_kutta(
         self, piece: int, state: Array, start: float, offsets: Any, tol: float, is_stiff: bool
     ) -> Iterator[Array]:
         from scipy.integrate import DOP853, Radau
 
-        generator = self.generator
+        generator, rate = self.generator, self.generator.rate_in(piece)
         options: dict[str, Any] = {"atol": tol / np.sqrt(len(state)), "rtol": 100 * _EPSILON}
         if is_stiff:
             options["jac"] = lambda t, y: generator.jacobian(piece, start + t, y)
         if np.isfinite(self._step):
             options["first_step"] = min(self._step, offsets[-1])
         solver = (Radau if is_stiff else DOP853)(
-            lambda t, y: generator.rate(piece, start + t, y),
+            lambda t, y: rate(start + t, y),
             0.0,
             state,
             offsets[-1],

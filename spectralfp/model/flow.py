@@ -88,7 +88,8 @@ class Flow:
         gradient = series[0]
         if len(series) > 1:
             left, right = self.knots[piece], self.knots[piece + 1]
-            gradient = chebval(2 * (time - left) / (right - left) - 1, series)
+            place = 2 * (time - left) / (right - left) - 1
+            gradient = gradient + place * series[1] if len(series) == 2 else chebval(place, series)
         return gradient * np.cos(self.frequency * time) if self.frequency else gradient
 
     def _is_constant_in(self, piece: int) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import reference
 from scipy.optimize import brentq
-from support import close, evolve, problem, steady
+from support import close, evolve, problem, quadrature, second_moment, steady
 
 import spectralfp as sfp
 from spectralfp import flows
@@ -170,11 +170,22 @@ class TestMaierSaupe:
 
     def test_two_stable_states_follow_the_initial_one(self):
         close(sfp.steady(at_rest(4.8), tol=1e-6).nematic_order, 0, 1e-9)
-        state = sfp.steady(
-            at_rest(4.8), initial=sfp.Watson(axis=[1, 2, 2], concentration=6), tol=1e-6
-        )
-        close(state.nematic_order, nematic_order_at_rest(4.8, (0.35, 0.9)), 1e-6)
-        close(state.director, np.array([1, 2, 2]) / 3, 1e-5)
+        state = sfp.steady(at_rest(4.8), initial=sfp.Watson(axis=[1, 2, 2], concentration=6))
+        close(state.nematic_order, nematic_order_at_rest(4.8, (0.35, 0.9)), 1e-8)
+        close(state.director, np.array([1, 2, 2]) / 3, 1e-8)
+
+    @pytest.mark.parametrize(("strength", "diffusion"), [(5, 1e-3), (5.05, 1e3), (20, 1)])
+    def test_from_u_5_on_isotropy_gives_way_in_any_units(self, strength, diffusion):
+        state = sfp.steady(problem(flows.rest(), 1, diffusion, maier_saupe=strength))
+        close(state.nematic_order, nematic_order_at_rest(strength, (0.35, 0.99)), 1e-8)
+
+    def test_biaxial_extension_gives_a_boltzmann_state_with_its_director_in_the_plane(self):
+        state = sfp.steady(problem(flows.biaxial(), 1, 1.0, maier_saupe=6))
+        vectors, weights = quadrature(3)
+        potential = np.diag([-1, 0.5, 0.5]) / 2 + 9 * state.order_matrix
+        weights = weights * np.exp(np.einsum("ni,ij,nj->n", vectors, potential, vectors))
+        close(state.a2, second_moment(vectors, weights), 1e-8)
+        close(state.director[0], 0, 1e-8)
 
     def test_an_oblate_start_does_not_end_on_the_oblate_saddle(self):
         state = sfp.steady(
@@ -191,9 +202,22 @@ class TestMaierSaupe:
         growth = np.log(history.nematic_order[1] / history.nematic_order[0]) / 0.3
         close(growth, 6 * (strength / 5 - 1), 1e-3)
 
-    def test_tumbling_is_named_and_points_to_evolve(self):
-        with pytest.raises(sfp.ConvergenceError, match=r"tumbles for ever.*evolve"):
-            sfp.steady(sfp.Problem.shear(beta=1, pe=5, maier_saupe=6), tol=1e-4)
+    @pytest.mark.parametrize(
+        ("pe", "motion"), [(1e-3, "tumbles"), (5, "tumbles"), (7, "wags"), (9, "kayaks")]
+    )
+    def test_endless_motion_is_named_and_points_to_evolve(self, pe, motion):
+        with pytest.raises(sfp.ConvergenceError, match=rf"{motion} for ever.*evolve"):
+            sfp.steady(sfp.Problem.shear(beta=1, pe=pe, maier_saupe=6))
+
+    def test_a_nematic_of_spheres_turns_with_the_fluid(self):
+        with pytest.raises(sfp.ConvergenceError, match=r"tumbles .* period of 6\.283"):
+            sfp.steady(sfp.Problem.shear(beta=0, pe=5, maier_saupe=6))
+
+    def test_a_start_near_the_vorticity_axis_ends_in_log_rolling(self):
+        posed = sfp.Problem.shear(beta=1, pe=5, maier_saupe=6)
+        state = sfp.steady(posed, initial=sfp.Watson(axis=[1, 0, 2], concentration=6))
+        close(np.abs(state.director), [0, 0, 1], 1e-8)
+        close(sfp.evolve(posed, [3], initial=state).a2[0], state.a2, 1e-8)
 
     def test_flow_alignment_is_where_the_motion_ends_and_langevin_agrees(self):
         posed = sfp.Problem.shear(beta=1, pe=25, maier_saupe=6)

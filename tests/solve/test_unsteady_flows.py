@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import reference
@@ -86,3 +88,20 @@ def test_a_table_starts_at_its_first_time_and_cannot_be_overrun():
         evolve(posed, [12.01])
     with pytest.raises(sfp.InputError, match="before the run starts"):
         evolve(posed, [0, 11])
+
+
+@pytest.mark.parametrize("interaction", [0, 0.05])
+def test_many_brief_rows_give_what_the_same_flow_does_in_few(interaction):
+    """The gradient passes through zero within a row, where Folgar-Tucker's D has a kink."""
+    turning = np.random.default_rng(0).normal(size=(3, 3))
+    corners = np.array([np.eye(3, k=1), turning, -2 * turning])
+    results = []
+    for rows in (1, 200):
+        shares = np.linspace(0, 1, rows + 1)[1:, None, None]
+        ramps = [left + shares * (right - left) for left, right in pairwise(corners)]
+        flow = flows.table(
+            np.linspace(0, 1, 2 * rows + 1), gradients=np.concatenate([corners[:1], *ramps])
+        )
+        posed = problem(flow, interaction=interaction)
+        results.append(evolve(posed, [0.3333, 1], tol=1e-10).a2)
+    close(*results, 1e-10)
