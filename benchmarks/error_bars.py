@@ -36,19 +36,25 @@ def random_problem(rng: np.random.Generator) -> sfp.Problem:
     elif kind == "planar":
         gradient[2:], gradient[:, 2:] = 0, 0
     flow = sfp.flows.constant(gradient / np.linalg.norm(gradient))
-    # Stretching in 3D needs lmax near 6 sqrt(Pe), which would leave no room for a finer solution.
-    motion = (gradient - gradient.T + beta * (gradient + gradient.T)) / 2
-    stretches = dim == 3 and np.ptp(np.linalg.eigvals(motion).real) > 1e-6
-    pe = 10 ** rng.uniform(-3, 3 if stretches else 5)
+    pe = 10 ** rng.uniform(-3, 5)
     return sfp.Problem(flow=flow, particle=sfp.Spheroid(beta=beta), diffusion=1 / pe, dim=dim)
+
+
+def random_case(rng: np.random.Generator) -> tuple[sfp.Problem, float, np.ndarray | None]:
+    """A problem, its `tol`, and the output times of a transient."""
+    problem, tol = random_problem(rng), 10 ** rng.uniform(-10, -4)
+    is_steady = rng.random() < 0.5
+    # Without noise to stop it, the lmax that stretching needs grows exponentially in time.
+    longest = 20 if problem.dim == 2 else 10 if problem.diffusion > 1e-3 else 4
+    times = np.sort(rng.uniform(0, 0.1 * (10 * longest) ** rng.random(), 4))
+    return problem, tol, None if is_steady else times
 
 
 def outcome(seed: int) -> Outcome | None:
     """The errors of one problem; None if it is refused."""
     rng = np.random.default_rng(seed)
-    problem, tol = random_problem(rng), 10 ** rng.uniform(-10, -4)
-    is_steady = rng.random() < 0.5
-    times = np.sort(rng.uniform(0, 10 ** rng.uniform(-1, 1.3 if problem.dim == 2 else 1), 4))
+    problem, tol, times = random_case(rng)
+    is_steady = times is None
 
     def solve(**options: Any) -> Any:
         return (
@@ -61,7 +67,10 @@ def outcome(seed: int) -> Outcome | None:
         return None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sfp.AccuracyWarning)  # 1e-13 is below rounding at high Pe
-        exact = solve(method="harmonic", tol=1e-13, lmax=2 * int(0.7 * result.lmax) + 10)
+        limit = 2048 if problem.dim == 3 else 32768
+        exact = solve(
+            method="harmonic", tol=1e-13, lmax=min(2 * int(0.7 * result.lmax) + 10, limit)
+        )
     names = [name for name in WATCHED if hasattr(result, name)]
     error = max(np.abs(getattr(result, name) - getattr(exact, name)).max() for name in names)
     last, last_exact = (state if is_steady else state[-1] for state in (result, exact))
@@ -77,6 +86,7 @@ def outcome(seed: int) -> Outcome | None:
 def main(count: int) -> int:
     outcomes = []
     for seed in range(count):
+        print(f"{seed} of {count}", end="\r", file=sys.stderr, flush=True)
         outcomes.append(found := outcome(seed))
         if found is None or found.error > min(found.tol, found.estimate):
             print(f"seed {seed}: {found or 'refused'}", flush=True)

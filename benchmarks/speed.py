@@ -1,6 +1,6 @@
 """Speed and peak memory, each as a ratio to a baseline measured in the same run.
 
-    python benchmarks/speed.py [ROW ...]      # all rows: about 8 minutes
+    python benchmarks/speed.py [ROW ...]      # all rows: about 5 minutes
 
 It needs the extras `dedalus` and `benchmark`. Every measurement is a fresh process on one
 thread. Imports are not timed, except in the row that times whole processes.
@@ -122,11 +122,12 @@ def langevin(scheme: str, seeds: int) -> Measurement:
         "tol": 4e-3,
     }
     began = time.process_time()
-    states = [sfp.steady(problem, rng=seed, **options) for seed in range(seeds)]
+    states = (sfp.steady(problem, rng=seed, **options) for seed in range(seeds))
+    values, spreads = np.transpose([(state.s, state.standard_error("s")) for state in states])
     seconds = (time.process_time() - began) / seeds
-    spread = np.mean([state.standard_error("s") for state in states])
-    error = np.sqrt(np.mean([(state.s - exact) ** 2 for state in states]))
-    return {"seconds": seconds, "note": f"s ± {spread:.1e}, rms error {error:.1e} of {seeds} runs"}
+    spread, error = spreads.mean(), np.sqrt(np.mean((values - exact) ** 2))
+    note = f"s ± {spread:.1e}, rms error {error:.1e}"
+    return {"seconds": seconds, "spread": spread, "note": note}
 
 
 def imex_steps() -> Measurement:
@@ -217,7 +218,11 @@ def row_spectrum() -> None:
 
 
 def row_langevin() -> None:
-    report("Langevin", measure(langevin, "split", 20), measure(langevin, "cartesian", 1), 20)
+    ours, euler = measure(langevin, "split", 20), measure(langevin, "cartesian", 1)
+    # Where Euler happens to stop at a smaller error, it is not charged for that.
+    share = min(1, euler["spread"] / ours["spread"]) ** 2
+    charged = {"seconds": share * euler["seconds"], "note": f"{euler['note']}, {share:.0%} charged"}
+    report("Langevin", ours, euler | charged, 20)
 
 
 def row_mpi() -> None:

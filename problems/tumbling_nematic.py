@@ -3,7 +3,7 @@
 At U = 6 the director turns right round in weak shear, rocks about the flow in stronger shear,
 and comes to rest in the strongest. The start is symmetric about the shear plane, and stays so.
 
-    python problems/tumbling_nematic.py [--quick]      # about a minute
+    python problems/tumbling_nematic.py [--quick]      # about 20 seconds
 """
 
 import sys
@@ -29,13 +29,9 @@ for pe in pes:
     angle = np.unwrap(history.extinction_angle, period=np.pi)
     earlier, latest = (np.ptp(part) for part in np.array_split(angle, 4)[2:])
     is_dying = latest < 0.9 * earlier or latest < 1e-3
-    regime = (
-        "tumbling"
-        if np.ptp(angle[len(times) // 2 :]) > np.pi
-        else "aligning"
-        if is_dying
-        else "wagging"
-    )
+    regime = "aligning" if is_dying else "wagging"
+    if np.ptp(angle[len(times) // 2 :]) > np.pi:
+        regime = "tumbling"
     print(f"Pe {pe}: {regime}; over the last quarter the director moves by {latest:.3g} rad")
     if regime not in regimes.values():
         sfp.plots.time_series(angles, history, "extinction_angle", label=f"Pe {pe}: {regime}")

@@ -40,15 +40,9 @@ class Surroundings:
     """The part of a problem that a sweep holds fixed."""
 
     flow: Annotated[str | None, _problem(f"{', '.join(FLOWS)} (shear).", metavar="NAME")] = None
-    rate: Annotated[float, _problem("The flow's rate (1); it scales --gradient.", metavar="G")] = (
-        1.0
-    )
-    plane: Annotated[str | None, _problem("Shear plane: xy (default), xz or yz.", metavar="P")] = (
-        None
-    )
-    frequency: Annotated[float | None, _problem("Of oscillatory shear, angular.", metavar="W")] = (
-        None
-    )
+    rate: Annotated[float, _problem("Its rate (1); scales --gradient.", metavar="G")] = 1.0
+    plane: Annotated[str | None, _problem("Of shear: xy (default), xz, yz.", metavar="P")] = None
+    frequency: Annotated[float | None, _problem("Angular, of oscillation.", metavar="W")] = None
     gradient: Annotated[
         str | None, _problem("Rows of du_i/dx_j, as 0,1,0,0,0,0,0,0,0.", metavar="LIST")
     ] = None
@@ -150,9 +144,7 @@ class Outputs:
     """Where results go."""
 
     out: Annotated[Path | None, _output("Save as HDF5, or as a .csv table.", metavar="F.h5")] = None
-    plot: Annotated[Path | None, _output("Draw a figure (.png, .pdf, .svg).", metavar="F.png")] = (
-        None
-    )
+    plot: Annotated[Path | None, _output("Draw as .png, .pdf or .svg.", metavar="F.png")] = None
     json: Json = False
     force: Force = False
 

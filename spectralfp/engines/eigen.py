@@ -56,6 +56,7 @@ def refine(factorizer: Factorizer, values: Array, vectors: Array) -> tuple[Array
     """Polish approximate eigenpairs by inverse iteration, treating close ones as a block."""
     matrix = factorizer.matrix
     scale = np.abs(values.real) + 1e-6 * np.abs(values).max()
+    faint = 1e-6 * np.abs(matrix.data).max()  # a decay this slow needs every digit of the factors
     refined_values, refined_vectors = [], []
     left = np.ones(len(values), bool)
     while left.any():
@@ -67,7 +68,7 @@ def refine(factorizer: Factorizer, values: Array, vectors: Array) -> tuple[Array
             is_pair = values[group].imag > 0
             block, shift = np.hstack([block.real, block[:, is_pair].imag]), shift.real
         # The offset keeps an exact eigenvalue from making the factors singular.
-        solve = factorizer.solver(shift + 1e-5 * scale[first])
+        solve = factorizer.solver(shift + 1e-5 * scale[first], pivoting=scale[first] < faint)
         residual = np.inf
         for _ in range(40):
             block = np.linalg.qr(solve(block))[0]
@@ -102,12 +103,14 @@ def _search_propagator(factorizer: Factorizer, count: int, duration: float) -> t
         return moved - found @ (found.T @ moved)
 
     operator = LinearOperator((size, size), propagate, dtype=float)
+    # Weak noise crowds the modes together; give up once a dense solve would have been done.
+    restarts = max(8, size**2 // 40_000) if size <= _LAST_RESORT_SIZE else 300
     wanted, weakest = 2 * count, 0.0
     values = modes = np.zeros(0)
     # Arnoldi sees one vector of a repeated eigenvalue, so search again with the known ones removed.
     while True:
         start, room = rng.standard_normal(size), min(size - 1, 4 * count + 40)
-        factors, vectors = eigs(operator, wanted, v0=start, tol=1e-7, maxiter=300, ncv=room)
+        factors, vectors = eigs(operator, wanted, v0=start, tol=1e-7, maxiter=restarts, ncv=room)
         if np.abs(factors).max() < weakest:
             return values, modes
         found = linalg.orth(np.hstack([found, vectors.real, vectors.imag]), rcond=1e-6)

@@ -1,6 +1,5 @@
 """Sparse LU factors, ordered by nested dissection of the lattice of modes."""
 
-import os
 from collections.abc import Callable
 from functools import cached_property
 
@@ -55,22 +54,6 @@ class Factorizer:
                 raise ConvergenceError(f"the operator cannot be factorised: {error}") from None
             return self.solver(shift, pivoting=True)
         return lambda right_side: factors.solve(right_side[self._order])[self._inverse]
-
-
-def require_memory(unknowns: int, lmax: int) -> None:
-    """Refuse a factorisation on the sphere that this machine could not hold."""
-    # Measured: the factors take about this many bytes; denser symmetry classes fill in more.
-    needed = (
-        400 * unknowns * np.log2(max(lmax, 2)) * np.sqrt(max(1, 8 * unknowns / (lmax + 2) ** 2))
-    )
-    if hasattr(os, "sysconf"):
-        installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-        if needed > 0.7 * installed:
-            raise ConvergenceError(
-                f"lmax {lmax} would need about {needed / 2**30:.0f} GiB of memory, "
-                "and this machine "
-                f"has {installed / 2**30:.0f} GiB; loosen tol or lower Pe"
-            )
 
 
 def _dissection_order(x: Array, y: Array) -> Array:

@@ -9,9 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from spectralfp.arrays import Array, norm
-from spectralfp.engines.factorization import Solver, require_memory
+from spectralfp.engines.factorization import Solver
 from spectralfp.engines.generator import Generator, Modes
 from spectralfp.engines.krylov import ExponentialStepper
+from spectralfp.engines.memory import require_room_for_factors
 from spectralfp.engines.stepper import Engine, Stepper
 from spectralfp.engines.taylor import taylor_step
 from spectralfp.errors import ConvergenceError
@@ -37,7 +38,7 @@ class MatrixEngine(Engine):
         if finest and finest.modes.mirrors == modes.mirrors and finest.modes.lmax >= modes.lmax:
             return finest if finest.modes.lmax == modes.lmax else finest.coarser(modes.lmax)
         if modes.dynamics.basis.dim == 3:
-            require_memory(len(modes.active), modes.lmax)
+            require_room_for_factors(len(modes.active), modes.lmax)
         self._finest = self.assemble(modes)
         return self._finest
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from spectralfp.errors import Notice, warn
 from spectralfp.results import layout
+from spectralfp.results.base import Result
 from spectralfp.results.distribution import Distribution
 from spectralfp.results.history import History
 from spectralfp.results.spectrum import Spectrum
@@ -17,16 +18,18 @@ _TYPES = {kind._kind: kind for kind in (Distribution, History, Spectrum)}
 
 def load(path: PathLike) -> Any:
     """The `Distribution`, `History`, `Spectrum` or `Sweep` in an HDF5 file, or a sweep's CSV."""
-    result: Any
-    if is_csv(path) or (stored := archive.read(path)).attributes.get("kind") == "sweep":
-        result = Sweep._read(path)
-    else:
-        with archive.reporting_damage(path):
-            result = _TYPES[stored.attributes["kind"]](*layout.stored_parts(stored))
-            repr(result)  # with the next lines, finds a missing array now rather than later
-            if not isinstance(result, Spectrum):
-                for name in ("a4", "cos_2phi", "sin_2phi"):
-                    result._record[name]
+    result = Sweep._read(path) if is_csv(path) else _from_hdf5(path)
     if not getattr(result, "is_complete", True):
         warn(f"{path} holds an unfinished run; repeat its command with --resume", Notice)
     return result
+
+
+def _from_hdf5(path: PathLike) -> Result | Sweep:
+    stored = archive.read(path)
+    with archive.reporting_damage(path):
+        if stored.attributes["kind"] == "sweep":
+            return Sweep._from_archive(stored)
+        kind = _TYPES[stored.attributes["kind"]]
+        if missing := [name for name in kind._required if name not in stored.variables]:
+            raise ValueError(f"it lacks {', '.join(missing)}")
+        return kind(*layout.stored_parts(stored))

@@ -24,6 +24,7 @@ class Result:
 
     _kind: str
     _leading: tuple[str, ...] = ()
+    _required: tuple[str, ...] = ("coefficients", "error_estimate")  # of a file's variables
 
     def __init__(
         self,

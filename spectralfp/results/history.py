@@ -16,6 +16,7 @@ class History(Observables):
 
     _kind = "history"
     _leading = ("time",)
+    _required = (*Observables._required, "time")
 
     def __repr__(self) -> str:
         return (

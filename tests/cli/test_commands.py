@@ -24,13 +24,9 @@ def cli(capsys):
         out, err = capsys.readouterr()
         if status == 2:
             assert (out, err.count("\n")) == ("", 1)
-        return (
-            err
-            if status
-            else json.loads(out, parse_constant=pytest.fail)
-            if "--json" in arguments
-            else out
-        )
+        if status:
+            return err
+        return json.loads(out, parse_constant=pytest.fail) if "--json" in arguments else out
 
     return call
 

@@ -112,3 +112,12 @@ def test_refusals():
     ]:
         with pytest.raises(sfp.InputError, match=message):
             sfp.spectrum(posed, **options)
+
+
+def test_weak_noise_leaves_rates_proportional_to_d_on_the_orbit_frequency():
+    weak, weaker = (
+        sfp.spectrum(sfp.Problem.shear(beta=0.5, pe=pe)).eigenvalues for pe in (1e6, 1e7)
+    )
+    close(1e7 * weaker.real, 1e6 * weak.real, 1e-6)
+    harmonics = weaker.imag / (np.sqrt(1 - 0.5**2) / 2)
+    close(harmonics, np.round(harmonics), 1e-9)

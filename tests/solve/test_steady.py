@@ -186,3 +186,10 @@ def test_no_steady_state_without_noise_or_in_a_changing_flow():
         steady(problem(sfp.flows.shear(), diffusion=0))
     with pytest.raises(sfp.InputError, match=r"changes in time.*evolve"):
         steady(problem(sfp.flows.oscillatory(frequency=1)))
+
+
+@pytest.mark.parametrize(("method", "pe"), [("dedalus", 1e5), ("harmonic", 1e7)])
+def test_what_would_not_fit_in_memory_is_refused(method, pe, monkeypatch):
+    monkeypatch.setattr("os.sysconf", {"SC_PHYS_PAGES": 2**18, "SC_PAGE_SIZE": 4096}.get)
+    with pytest.raises(sfp.ConvergenceError, match=r"would need about .* has 1\.0 GiB"):
+        sfp.steady(sfp.Problem.shear(beta=1, pe=pe), method=method)

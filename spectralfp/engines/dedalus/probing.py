@@ -15,7 +15,7 @@ from spectralfp.engines.matrix import MatrixEngine
 from spectralfp.errors import ConvergenceError
 from spectralfp.model.terms import Motion
 
-MAX_SPHERE_LMAX = 512  # Dedalus's transform matrices grow as lmax³, and take 5 GiB here
+MAX_SPHERE_LMAX = 512  # Dedalus's transform matrices grow as lmax³, and take 3 GiB here
 _MAX_ENTRIES = 6e7
 
 
@@ -107,7 +107,6 @@ def _verify(generator: Generator, equation: Equation) -> None:
     mismatch = np.linalg.norm(generator.apply(motion, state) - expected) / np.linalg.norm(expected)
     if not mismatch < 1e-10:
         raise ConvergenceError(
-            f"the probed matrix differs from the Dedalus equation by {mismatch:.1e}: "
-            "a term couples "
-            "modes further apart than the probing assumes. Use the imex stepper"
+            f"the probed matrix differs from the Dedalus equation by {mismatch:.1e}: a term "
+            "couples modes further apart than the probing assumes. Use the imex stepper"
         )

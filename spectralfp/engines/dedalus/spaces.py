@@ -8,6 +8,7 @@ from spectralfp.arrays import Array
 from spectralfp.bases import SPHERE
 from spectralfp.engines.dedalus import public
 from spectralfp.engines.generator import Modes
+from spectralfp.engines.memory import require_room_for_transforms
 
 
 class Space:
@@ -64,6 +65,7 @@ class SphereSpace(Space):
     """``SphereBasis`` on S2, shared among the ranks of a communicator."""
 
     def __init__(self, modes: Modes, field_degree: int, communicator: Any) -> None:
+        require_room_for_transforms(modes.lmax)
         d3, rings = public(), modes.lmax + 2
         coordinates = d3.S2Coordinates("phi", "theta")
         distributor = d3.Distributor(coordinates, dtype=np.float64, comm=communicator)
