@@ -153,6 +153,13 @@ def sweep() -> Measurement:
     return {"seconds": seconds}
 
 
+def read_table(rows: int) -> Measurement:
+    with tempfile.NamedTemporaryFile(suffix=".csv") as file:
+        table = np.column_stack([np.arange(rows), np.random.default_rng(0).normal(size=rows)])
+        np.savetxt(file.name, table, "%.9g", ",", header="t,shear_rate", comments="")
+        return {"seconds": timed(lambda: sfp.read_flow_table(file.name), 3)[0]}
+
+
 def whole_process(*arguments: str) -> Measurement:
     seconds, _ = timed(
         lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True), 10
@@ -228,6 +235,12 @@ def row_langevin() -> None:
 def row_mpi() -> None:
     report("IMEX steps on two ranks", measure(imex_steps, ranks=2), measure(imex_steps), 1.7)
     report("Sweep on two ranks", measure(sweep, ranks=2), measure(sweep), 1.7)
+
+
+def row_table() -> None:
+    tenth = measure(read_table, 10_000)
+    scaled = tenth | {"seconds": 10 * tenth["seconds"], "note": "scaled"}
+    report("Reading 100,000 rows", measure(read_table, 100_000), scaled, 1 / 1.5)
 
 
 def row_process() -> None:

@@ -114,6 +114,7 @@ class Basis(ABC):
         modes, p = modes.reshape(len(modes), -1), vectors.reshape(-1, self.dim)
         second = np.einsum("ni,nj,mn->ijm", p, p, modes)
         fourth = np.einsum("ni,nj,nk,nl,mn->ijklm", p, p, p, p, modes)
+        second[..., 0] = np.eye(self.dim) * second[0, 0, 0]  # so that isotropy has s = r = 0
         for tensor in (second, fourth):
             tensor[np.abs(tensor) < 1e-13] = 0.0  # what symmetry forbids is exactly zero
         return second, fourth

@@ -15,8 +15,8 @@ from spectralfp.errors import InputError
 FLOWS = ("shear", "uniaxial", "biaxial", "planar", "oscillatory", "rest")
 
 
-def option(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
-    """An option whose help states its default in words."""
+def option(panel: str, text: str, *names: str, metavar: str = " ") -> Any:
+    """An option whose help states its default in words. A flag's blank `metavar` hides its type."""
     return typer.Option(
         *names, help=text, rich_help_panel=panel, metavar=metavar, show_default=False
     )

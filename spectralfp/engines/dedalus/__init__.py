@@ -26,7 +26,7 @@ def public() -> Any:
         reason = str(module).splitlines()[0] if str(module) else type(module).__name__
         raise InputError(
             f"the dedalus method needs Dedalus, which could not be imported ({reason}). "
-            f"Use the harmonic method, or {INSTALL_RECIPE}"
+            f"Use another method, or {INSTALL_RECIPE}"
         )
     return module
 
