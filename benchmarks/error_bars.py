@@ -1,6 +1,6 @@
 """Is the true error within `tol`? Seeded random problems against much finer solutions.
 
-    python benchmarks/error_bars.py [COUNT]      # 300 problems: about 6 minutes
+    python benchmarks/error_bars.py [COUNT]      # 300 problems: about 40 minutes and 14 GiB
 
 Shapes, gradients, Pe from 1e-3 to 1e5, 2D and 3D, steady and transient, and `tol` from 1e-4 to
 1e-10 are drawn at random. Every fifth problem goes to Dedalus. It exits 1 if any error exceeds

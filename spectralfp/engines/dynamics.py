@@ -1,14 +1,15 @@
 """A problem as the engines see it: its symmetries, its scales, and its motion at any time."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 
 from spectralfp.arrays import Array, norm, resized
 from spectralfp.bases import basis_for
-from spectralfp.model.flow import deviator
+from spectralfp.engines.kinks import kink_times
+from spectralfp.model.flow import deviator, strain_rate
 from spectralfp.model.problem import Problem
 from spectralfp.model.terms import Motion, is_nonlinear, motion, terms_of
 
@@ -27,14 +28,19 @@ class Dynamics:
             self.is_nonlinear or self.flow.frequency or self.flow._series.shape[1] > 2
         )
         gradients = self.flow._gradients()
-        strongest = gradients[np.linalg.norm(gradients, axis=(1, 2)).argmax()]
-        self._spanning_gradients = np.linalg.norm(strongest) * _span(gradients)
-        fastest = motion(problem, strongest, np.eye(problem.dim) / 2 if self.is_nonlinear else None)
-        resting = motion(problem, np.zeros((3, 3)))
-        self.has_constant_diffusion = self.flow.is_steady or fastest.diffusion == resting.diffusion
-        self.peak_drift = norm(fastest.drift)
-        self.flow_drift = norm(motion(problem, strongest).drift)  # without any mean field
-        self.peak_diffusion = fastest.diffusion + (self.profile.bounds[1] if self.profile else 0)
+        self._spanning_gradients = np.abs(gradients).max() * _span(gradients)
+        felt = problem._felt(gradients)
+        strains = np.linalg.norm(strain_rate(felt), axis=(1, 2))
+        spins = np.linalg.norm(felt - strain_rate(felt), axis=(1, 2))
+        self._drift_sizes = np.hypot(spins, problem.particle.beta * strains)
+        turning, straining = gradients[self._drift_sizes.argmax()], gradients[strains.argmax()]
+        aligned = np.eye(problem.dim) / 2 if self.is_nonlinear else None
+        noisiest, resting = motion(problem, straining, aligned), motion(problem, np.zeros((3, 3)))
+        self.has_constant_diffusion = self.flow.is_steady or noisiest.diffusion == resting.diffusion
+        self.flow_drift = norm(motion(problem, turning).drift)  # without any mean field
+        self.peak_drift = max(self.flow_drift, norm(noisiest.drift))
+        self.peak_diffusion = noisiest.diffusion + (self.profile.bounds[1] if self.profile else 0)
+        self._resting_drift = norm(resting.drift)
 
     def motion(self, piece: int = 0, time: float = 0.0, order: Array | None = None) -> Motion:
         """M and d at a time within a smooth piece of the flow."""
@@ -47,10 +53,17 @@ class Dynamics:
     @cached_property
     def drift_bounds(self) -> Array:
         """About the greatest |M| in each piece of the flow."""
-        sizes = np.linalg.norm(self.flow._series, axis=(2, 3)).sum(axis=1)
-        if self.is_nonlinear or not sizes.any():
-            return np.full(len(sizes), self.peak_drift)
-        return self.peak_drift * sizes / np.linalg.norm(self.flow._gradients(), axis=(1, 2)).max()
+        sizes = self._drift_sizes.reshape(len(self.flow._series), -1).sum(axis=1)
+        return np.maximum(sizes + self._resting_drift, self.peak_drift * self.is_nonlinear)
+
+    def smooth_spans(self, start: float, stop: float) -> Iterator[tuple[int, float, float]]:
+        """The flow's pieces, cut where a D that follows the strain rate may have a kink."""
+        for piece, left, right in self.flow._pieces(start, stop):
+            cuts = (
+                [] if self.has_constant_diffusion else kink_times(self.problem, piece, left, right)
+            )
+            for span in pairwise([left, *cuts, right]):
+                yield piece, *span
 
     def longest_step(self, piece: int) -> float:
         """A step short enough that error control cannot overlook how G varies in this piece."""

@@ -17,7 +17,6 @@ from spectralfp.engines.stepper import Engine, Stepper
 from spectralfp.engines.taylor import taylor_step
 from spectralfp.errors import ConvergenceError
 
-_STEP_SHARE = 1e-3  # of tol, for one step
 _TAYLOR_REACH = 6.0  # in units of the fastest rate; beyond, the terms would grow and cancel
 _EPSILON = float(np.finfo(float).eps)
 
@@ -26,6 +25,7 @@ class MatrixEngine(Engine):
     """An engine that assembles a generator, and keeps the finest to cut coarser ones from."""
 
     stepper_name = "matrix"
+    step_share, step_rounding = 1e-3, 100 * _EPSILON
     _finest: Generator | None = None
 
     @abstractmethod
@@ -77,7 +77,7 @@ class MatrixStepper(Stepper):
         self, piece: int, state: Array, start: float, times: Array, tol: float
     ) -> Iterator[Array]:
         dynamics = self.modes.dynamics
-        tol = max(_STEP_SHARE * tol, 20 * _EPSILON * norm(state))
+        tol = max(MatrixEngine.step_share * tol, 20 * _EPSILON * norm(state))
         # These bound the spectrum along the imaginary and the real axis.
         advection = dynamics.drift_bounds[piece] * self.modes.lmax + dynamics.flow.frequency
         stiffness = dynamics.peak_diffusion * self.modes.lmax**2
@@ -119,7 +119,10 @@ class MatrixStepper(Stepper):
         from scipy.integrate import DOP853, Radau
 
         generator, rate = self.generator, self.generator.rate_in(piece)
-        options: dict[str, Any] = {"atol": tol / np.sqrt(len(state)), "rtol": 100 * _EPSILON}
+        options: dict[str, Any] = {
+            "atol": tol / np.sqrt(len(state)),
+            "rtol": MatrixEngine.step_rounding,
+        }
         if is_stiff:
             options["jac"] = lambda t, y: generator.jacobian(piece, start + t, y)
         if np.isfinite(self._step):

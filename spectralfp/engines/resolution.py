@@ -19,6 +19,7 @@ from spectralfp.engines.stepper import Engine
 from spectralfp.errors import ConvergenceError, InputError
 
 _ROUNDING = 5e-14
+_STEPS_WORTH = 10  # how many steps' allowance their errors, each far below it, add up to
 _COMPANION_SLACK = 4  # the coarser run also steps less exactly, so time errors show
 
 
@@ -183,21 +184,23 @@ def solve_transient(
         states = [checkpoint["fine"], checkpoint["coarse"]]
         time, step_tol = float(checkpoint["time"]), float(checkpoint["step_tol"])
         pair = Pair(basis.lmax(len(states[1])), basis.lmax(len(states[0])), lmax)
+    inner_knots = np.count_nonzero(
+        (start < dynamics.flow.knots) & (dynamics.flow.knots < times[-1])
+    )
+    rounding = 5 * engine.step_rounding * np.sqrt(inner_knots)
+    if rounding > tol / 2 and not pair.fixed:
+        raise ConvergenceError(
+            f"rounding over the {inner_knots + 1:,} pieces of this flow comes to {rounding:.0e}, "
+            f"too much for tol {tol:g}; loosen tol"
+        )
     given = 0
     while given < len(times):
         stops = _with_checks(dynamics, time, times[given:])
+        fine_tol = step_tol / _COMPANION_SLACK if lmax else step_tol
+        plans = (pair.fine, fine_tol), (pair.coarse, fine_tol * _COMPANION_SLACK)
         runs = [
-            engine.at(Modes.for_state(dynamics, degree, mirrors)).advance(
-                state, time, stops, allowed
-            )
-            for degree, state, allowed in zip(
-                (pair.fine, pair.coarse),
-                states,
-                (step_tol / _COMPANION_SLACK, step_tol)
-                if lmax
-                else (step_tol, step_tol * _COMPANION_SLACK),
-                strict=True,
-            )
+            engine.at(Modes.for_state(dynamics, degree, mirrors)).advance(state, time, stops, goal)
+            for (degree, goal), state in zip(plans, states, strict=True)
         ]
         # What a fixed lmax cuts off the initial state is lost to both runs alike.
         lost = gauge.distance(initial[: basis.size(pair.fine)], initial)
@@ -207,6 +210,8 @@ def solve_transient(
                 (stop - start) / (times[-1] - start or 1),
             )
             state, error = pair.choose(coarse, fine, max(lost, gauge.distance(coarse, fine)))
+            # Where the outputs set the steps, both runs take the same ones and err alike.
+            error += (_STEPS_WORTH * engine.step_share * step_tol + rounding) * (stop > start)
             if not pair.fixed and error > tol:
                 try:
                     pair = pair.refined(engine, error, tol, least_growth=1.35)

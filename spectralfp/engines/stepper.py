@@ -27,10 +27,11 @@ class Stepper(ABC):
     def advance(self, initial: Array, start: float, times: Array, tol: float) -> Iterator[Array]:
         """The coefficients at each of `times`. Knots of the flow are stepped onto, never across."""
         state = self.modes.select(initial)
+        tol /= len(self.modes.dynamics.flow.knots) / 2  # the errors of the pieces add up
         done = int(times[0] == start)
         if done:
             yield self.modes.expand(state)
-        for piece, left, right in self.modes.dynamics.flow._pieces(start, float(times[-1])):
+        for piece, left, right in self.modes.dynamics.smooth_spans(start, float(times[-1])):
             wanted = times[done : np.searchsorted(times, right, side="right")]
             stops = wanted if len(wanted) and wanted[-1] == right else np.append(wanted, right)
             for index, reached in enumerate(self._advance_in(piece, state, left, stops, tol)):
@@ -45,6 +46,8 @@ class Engine(ABC):
     method: str
     stepper_name: str
     max_lmax: int
+    step_share: float  # of `tol`, that one time step may err by
+    step_rounding: float  # what one step may err by however small `tol` is
     advice = ""  # what to try past max_lmax
 
     @abstractmethod

@@ -6,7 +6,6 @@ from spectralfp.arrays import Array
 from spectralfp.engines.generator import Generator
 
 _MAX_TERMS = 30
-_CHECK_PLACE = (3 - 5**0.5) / 2  # irrational, so that no tidy table has a kink that hides from it
 
 
 def taylor_step(
@@ -24,11 +23,11 @@ def taylor_step(
 
     first, last, images = weights(0.0), weights(1.0), [generator.parts_on(state)]
     series = [first, last - first]
-    if not dynamics.has_constant_diffusion:  # Folgar-Tucker's D is a root, and may have a kink
+    if not dynamics.has_constant_diffusion:  # Folgar-Tucker's D is no polynomial
         bend = 2 * (first + last) - 4 * weights(0.5)
-        series, share = [first, last - first - bend, bend], _CHECK_PLACE
+        series, share = [first, last - first - bend, bend], 0.2
         missed = (weights(share) - first - share * series[1] - share**2 * bend) @ images[0]
-        if missed @ missed > tol**2:
+        if missed @ missed > (0.1 * tol) ** 2:
             return None
     quiet_terms = 0
     for k in range(1, _MAX_TERMS):

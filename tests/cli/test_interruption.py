@@ -3,13 +3,14 @@
 import os
 import resource
 import signal
+import sys
 import tracemalloc
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import COMMAND, close, evolve, finish, launch, run, wait_until
+from support import close, evolve, finish, launch, run, wait_until
 
 import spectralfp as sfp
 from spectralfp.solve import saved_run
@@ -20,6 +21,13 @@ EVOLVE = (
 )
 SWEEP = "sweep --beta 0.6:1:5 --pe 1:5e3:50"
 STOPS = [(signal.SIGKILL, -9), (signal.SIGINT, 130), (signal.SIGTERM, 143)]
+# It pauses at each output or case, so that even a fast machine is still at work when signalled.
+SLOWED_COMMAND = """
+import sys, time
+from spectralfp import cli, progress
+progress.report = lambda *_: time.sleep(0.3)
+sys.exit(cli.main())
+"""
 
 
 def saved(path):
@@ -32,7 +40,7 @@ def started(arguments, path, ranks=1, rows=2):
     """A job that has saved some rows. Opening its file meanwhile must never fail."""
     # A shell's background jobs inherit an ignored SIGINT.
     process = launch(
-        [*COMMAND, *arguments.split()],
+        [sys.executable, "-c", SLOWED_COMMAND, *arguments.split()],
         ranks,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )

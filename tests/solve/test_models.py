@@ -1,8 +1,11 @@
 """D(p), Folgar-Tucker and Maier-Saupe."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import reference
+from scipy.integrate import quad
 from scipy.optimize import brentq
 from support import close, evolve, problem, quadrature, second_moment, steady
 
@@ -126,6 +129,22 @@ class TestVaryingDiffusion:
             problem(flows.shear(), diffusion=function)
 
 
+KINKED = {
+    "oscillation": flows.oscillatory(2, frequency=4.4),
+    "reversals": flows.table([0, 0.7, 1.1, 2], shear_rates=[3, -0.2, 1, -2.3]),
+    "near misses": flows.table(
+        np.linspace(0, 2, 11), gradients=np.random.default_rng(1).normal(size=(11, 2, 2))
+    ),
+    "function": flows.from_function(
+        lambda t: [[0.01, np.sin(5 * t)], [0, 0]], until=2, time_scale=0.1
+    ),
+    "beside a faster rotation": flows.table(
+        [0, 1, 1, 2],
+        gradients=[[[0, 9], [-9, 0]], [[0, 9], [-9, 0]], [[0, 1], [0, 0]], [[0, -2], [0, 0]]],
+    ),
+}
+
+
 class TestFolgarTucker:
     @pytest.mark.parametrize(
         ("method", "accuracy"), [("harmonic", 1e-9), ("dedalus", 1e-9), ("langevin", 1e-2)]
@@ -155,6 +174,28 @@ class TestFolgarTucker:
             problem(ramp_and_stop, diffusion=0, interaction=0.1, dim=2), [1, 5], **options
         )
         close(history.a2, [evolve(problem(flows.shear(), dim=2), [2]).a2[0]] * 2, accuracy)
+
+    @pytest.mark.parametrize(
+        ("stepper", "tol"), [("matrix", 1e-6), ("matrix", 1e-10), ("imex", 1e-7)]
+    )
+    @pytest.mark.parametrize("name", KINKED)
+    def test_kinks_of_the_strain_rate_do_not_spoil_tol(self, name, stepper, tol):
+        """Spheres only turn, so their order decays as exp(-4 C ∫ sqrt(2 E:E) dt)."""
+        flow, times = KINKED[name], np.linspace(0, 2, 2001)
+
+        def strain_rate(time):
+            (a, b), (c, d) = flow.gradient(time)[:2, :2]
+            return np.hypot(a - d, b + c)
+
+        rates = np.array([strain_rate(time) for time in times])
+        dips = times[1:-1][(rates[1:-1] < rates[:-2]) & (rates[1:-1] <= rates[2:])]
+        edges = np.unique([0, 2, *np.clip(flow.knots, 0, 2), *(dips - 1e-3), *(dips + 1e-3)])
+        strain = sum(
+            quad(strain_rate, *span, epsabs=1e-13, epsrel=0)[0] for span in pairwise(edges)
+        )
+        posed = problem(flow, beta=0, diffusion=0, interaction=0.2, dim=2)
+        history = sfp.evolve(posed, [2], initial=lambda a: np.cos(a) ** 2, stepper=stepper, tol=tol)
+        close(history.nematic_order, np.exp(-0.8 * strain) / 2, history.error_estimate)
 
     def test_it_has_no_thermal_stress(self):
         thermal = steady(sfp.Problem.shear(aspect_ratio=5, pe=10))

@@ -105,3 +105,27 @@ def test_many_brief_rows_give_what_the_same_flow_does_in_few(interaction):
         posed = problem(flow, interaction=interaction)
         results.append(evolve(posed, [0.3333, 1], tol=1e-10).a2)
     close(*results, 1e-10)
+
+
+@pytest.mark.parametrize(
+    ("options", "accuracy"),
+    [({"method": "harmonic"}, 1e-8), ({"stepper": "imex"}, 1e-8), ({"method": "langevin"}, 0.03)],
+)
+def test_a_strong_stage_that_turns_nothing_does_not_hide_a_weak_one(options, accuracy):
+    flow = flows.stages([(1, flows.planar(100)), (1, flows.constant([[0, -0.5], [0.5, 0]]))])
+    spheres = problem(flow, beta=0, diffusion=0, dim=2)
+    history = sfp.evolve(spheres, [2], initial=sfp.Watson(axis=0, concentration=4), **options)
+    close(history.tilt, 0.5, accuracy)
+
+
+def test_imex_counts_its_time_error_where_the_outputs_set_its_steps():
+    times, start = np.linspace(0.02, 0.4, 20), lambda angle: np.cos(angle) ** 2
+    posed = problem(flows.rest(), diffusion=1, dim=2)
+    history = sfp.evolve(posed, times, initial=start, stepper="imex", tol=1e-4)
+    close(history.nematic_order, np.exp(-4 * times) / 2, history.error_estimate)
+
+
+def test_a_tol_below_the_rounding_of_many_rows_is_refused():
+    flow = flows.table(np.arange(10_000), shear_rates=np.arange(10_000) % 2)
+    with pytest.raises(sfp.ConvergenceError, match="rounding over the 9,999 pieces"):
+        evolve(problem(flow), [9999], tol=1e-12)

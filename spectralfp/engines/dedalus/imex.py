@@ -20,7 +20,6 @@ from spectralfp.engines.stepper import Engine, Stepper
 from spectralfp.errors import ConvergenceError
 from spectralfp.model.terms import Motion
 
-_STEP_SHARE = 0.1  # of tol, for one extrapolated step
 _SUBSTEPS = (1, 2, 3, 4, 5, 6, 8, 10)
 _LONG_STEP = 1e6  # in diffusion times
 _GAIN_SAFETY = 10  # the least gain is seen only within the Krylov space
@@ -32,6 +31,7 @@ class ImexEngine(Engine):
 
     method = "dedalus"
     stepper_name = "imex"
+    step_share, step_rounding = 0.03, 1e-13
 
     def __init__(self, dynamics: Dynamics) -> None:
         self.max_lmax, self.advice = dedalus_limit(dynamics)
@@ -102,7 +102,7 @@ class ImexStepper(Stepper):
         self, piece: int, state: Array, start: float, times: Array, tol: float
     ) -> Iterator[Array]:
         dynamics, time = self.modes.dynamics, start
-        tol = max(_STEP_SHARE * tol, 1e-13)
+        tol = max(self._engine.step_share * tol, self._engine.step_rounding)
         for target in times:
             while time < target:
                 count = np.ceil((target - time) / min(self._step, dynamics.longest_step(piece)))
