@@ -2,7 +2,7 @@
 
 Run it again after an interruption, on any number of ranks, and it goes on where it stopped.
 
-    mpiexec -n 2 python problems/dedalus_mpi.py [--quick]      # about a minute
+    mpiexec -n 2 python problems/dedalus_mpi.py [--quick]      # about 20 seconds
 """
 
 import sys
