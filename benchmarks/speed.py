@@ -97,7 +97,6 @@ def startup(by: str) -> Measurement:
 
 def slow_modes(dense_lmax: int | None) -> Measurement:
     from spectralfp.engines.dynamics import Dynamics
-    from spectralfp.engines.generator import Modes
     from spectralfp.engines.harmonic import HarmonicEngine
 
     problem = sfp.Problem.shear(beta=0.8, pe=1000)
@@ -105,7 +104,7 @@ def slow_modes(dense_lmax: int | None) -> Measurement:
         seconds, modes = timed(lambda: sfp.spectrum(problem), 5)
         return {"seconds": seconds, "lmax": modes.lmax, "note": f"lmax {modes.lmax}"}
     dynamics = Dynamics(problem)
-    generator = HarmonicEngine(dynamics).generator(Modes(dynamics, dense_lmax, frozenset()))
+    generator = HarmonicEngine(dynamics).full_generator(dynamics, dense_lmax)
     matrix = generator.matrix(dynamics.motion()).toarray()
     return {"seconds": timed(lambda: np.linalg.eigvals(matrix), 2)[0], "note": f"lmax {dense_lmax}"}
 

@@ -30,8 +30,9 @@ class Dynamics:
         gradients = self.flow._gradients()
         self._spanning_gradients = np.abs(gradients).max() * _span(gradients)
         felt = problem._felt(gradients)
-        strains = np.linalg.norm(strain_rate(felt), axis=(1, 2))
-        spins = np.linalg.norm(felt - strain_rate(felt), axis=(1, 2))
+        symmetric = strain_rate(felt)
+        strains = np.linalg.norm(symmetric, axis=(1, 2))
+        spins = np.linalg.norm(felt - symmetric, axis=(1, 2))
         self._drift_sizes = np.hypot(spins, problem.particle.beta * strains)
         turning, straining = gradients[self._drift_sizes.argmax()], gradients[strains.argmax()]
         aligned = np.eye(problem.dim) / 2 if self.is_nonlinear else None

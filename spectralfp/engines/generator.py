@@ -97,7 +97,7 @@ class Generator:
 
     def weights(self, motion: Motion) -> Array:
         """The share in a motion of each row of `parts_on`."""
-        diffusions = (motion.diffusion, 1.0)[: self._extra_parts]
+        diffusions = [motion.diffusion] if self.profile is None else [motion.diffusion, 1.0]
         return np.concatenate([self.modes.weights(motion), diffusions])
 
     def parts_on(self, state: Array) -> Array:
@@ -138,11 +138,7 @@ class Generator:
         felt = [self.weights(self.modes.motion(piece, time, unit)) for unit in units]
         return alone, np.reshape(felt, (count, len(alone))) - alone
 
-    @property
-    def _extra_parts(self) -> int:
-        return 1 if self.profile is None else 2
-
     @cached_property
     def _stacked(self) -> sparse.csr_array:
-        diffusions = [sparse.diags_array(self.laplacian, format="csr"), self.profile]
-        return sparse.vstack([*self.drifts, *diffusions[: self._extra_parts]], format="csr")
+        parts = [*self.drifts, sparse.diags_array(self.laplacian, format="csr")]
+        return sparse.vstack(parts if self.profile is None else [*parts, self.profile], "csr")

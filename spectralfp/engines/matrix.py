@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from spectralfp.arrays import Array, norm
+from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.factorization import Solver
 from spectralfp.engines.generator import Generator, Modes
 from spectralfp.engines.krylov import ExponentialStepper
@@ -42,6 +43,10 @@ class MatrixEngine(Engine):
         self._finest = self.assemble(modes)
         return self._finest
 
+    def full_generator(self, dynamics: Dynamics, lmax: int) -> Generator:
+        """The generator on the modes of every symmetry class."""
+        return self.generator(Modes(dynamics, lmax, frozenset()))
+
     def at(self, modes: Modes) -> "MatrixStepper":
         return MatrixStepper(self.generator(modes))
 
@@ -62,14 +67,14 @@ class MatrixStepper(Stepper):
             solve = factorizer.solver(pivoting=pivoting)
             state = self.modes.select(self.modes.dynamics.basis.isotropic(0))
             for _ in range(6):
-                change = _mass_free(solve, matrix @ state)
+                change = mass_free(solve, matrix @ state)
                 state -= change
                 if is_settled := norm(change) < 0.01 * tol + 1e-13 * norm(state):
                     break
             if is_settled:
                 break
         if self.generator.exact_rate is not None:
-            change = _mass_free(solve, self.generator.exact_rate(motion, state))
+            change = mass_free(solve, self.generator.exact_rate(motion, state))
         error = np.abs(change) + np.abs(_rounding_error(matrix, solve, state))
         return self.modes.expand(state), self.modes.expand(error)
 
@@ -152,11 +157,12 @@ class MatrixStepper(Stepper):
                 yield within_step(offset)
 
 
-def _mass_free(solve: Solver, rate: Array) -> Array:
+def mass_free(solve: Solver, rate: Array) -> Array:
+    """Solve for every mode but the mass, which stays as it is."""
     return np.concatenate([[0.0], solve(rate[1:])])
 
 
 def _rounding_error(matrix: sparse.csr_array, solve: Solver, state: Array) -> Array:
     """How the steady state moves when each entry of the matrix is off in its last digit."""
     noise = np.random.default_rng(0).standard_normal(len(state))
-    return _mass_free(solve, 2 * _EPSILON * noise * (abs(matrix) @ np.abs(state)))
+    return mass_free(solve, 2 * _EPSILON * noise * (abs(matrix) @ np.abs(state)))

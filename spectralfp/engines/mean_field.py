@@ -6,8 +6,8 @@ from scipy import linalg
 from spectralfp.arrays import Array, norm, resized
 from spectralfp.engines import spectrum
 from spectralfp.engines.dynamics import Dynamics
-from spectralfp.engines.generator import Generator, Modes
-from spectralfp.engines.matrix import MatrixEngine
+from spectralfp.engines.generator import Generator
+from spectralfp.engines.matrix import MatrixEngine, mass_free
 from spectralfp.engines.mean_field_path import stretches
 from spectralfp.engines.resolution import Gauge
 from spectralfp.errors import ConvergenceError
@@ -15,6 +15,7 @@ from spectralfp.errors import ConvergenceError
 _NEUTRAL = 1e-7  # growth below this many D is rounding, as when a nematic at rest is turned
 _DOUBTFUL = 0.1  # slower decay than this many D is tested again at the full resolution
 _NUDGE = 3e-3
+_TURN = 1e-5  # the angle over which a rotation is differenced
 
 
 class StableStateFinder:
@@ -28,11 +29,11 @@ class StableStateFinder:
         turns = np.cross(np.eye(3)[:, None], np.eye(3))
         drift = dynamics.motion().drift / (dynamics.flow_drift or 1.0)
         sizes, axes = linalg.svd((turns @ drift - drift @ turns).reshape(3, 9).T)[1:]
-        self._free_turns = np.tensordot(axes[sizes < 1e-13], turns, axes=1)
+        self._free_turns = linalg.expm(_TURN * np.tensordot(axes[sizes < 1e-13], turns, axes=1))
 
     def __call__(self, lmax: int, guess: Array | None) -> tuple[Array, Array]:
         """The state's coefficients and their likely error; `guess` is it at another resolution."""
-        everything = self._engine.generator(Modes(self._dynamics, lmax, frozenset()))
+        everything = self._engine.full_generator(self._dynamics, lmax)
         guess, growth = self._stable() if guess is None else (guess, -np.inf)
         state = self._polished(everything, guess, reach=0.5)
         if state is not None and len(state) > len(guess) and growth > -_DOUBTFUL * self._diffusion:
@@ -79,8 +80,7 @@ class StableStateFinder:
                     return found
 
     def _everything(self, state: Array) -> Generator:
-        lmax = self._dynamics.basis.lmax(len(state))
-        return self._engine.generator(Modes(self._dynamics, lmax, frozenset()))
+        return self._engine.full_generator(self._dynamics, self._dynamics.basis.lmax(len(state)))
 
     def _polished(self, everything: Generator, coefficients: Array, reach: float) -> Array | None:
         """The steady state within `reach`, by implicit steps that lengthen into Newton's method."""
@@ -104,19 +104,18 @@ class StableStateFinder:
     def _newton_step(self, generator: Generator, state: Array, rate: Array, shift: float) -> Array:
         """An implicit step of length 1 / shift, less any turn that costs nothing."""
         solve = generator.factorizer(generator.jacobian(0, 0.0, state)).solver(shift, pivoting=True)
-        change = np.concatenate([[0.0], -solve(rate[1:])])
+        change = -mass_free(solve, rate)
         turns = self._turns_of(generator.modes.expand(state))[generator.modes.active]
         return change - turns @ (turns.T @ change)
 
     def _turns_of(self, state: Array) -> Array:
         """Orthonormal columns that span how the free rotations change a state."""
-        basis, angle = self._dynamics.basis, 1e-5
+        basis = self._dynamics.basis
         changes = [
-            basis.in_frame(state, turn) - basis.in_frame(state, turn.T)
-            for turn in linalg.expm(angle * self._free_turns)
+            basis.in_frame(state, turn) - basis.in_frame(state, turn.T) for turn in self._free_turns
         ]
         columns, sizes, _ = np.linalg.svd(np.reshape(changes, (-1, len(state))).T, False)
-        return columns[:, sizes > 1e-4 * angle]
+        return columns[:, sizes > 1e-4 * _TURN]
 
     def _fastest_growth(self, state: Array) -> tuple[float, Array]:
         """The largest growth rate of a disturbance of any symmetry, and that disturbance."""

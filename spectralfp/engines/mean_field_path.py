@@ -8,7 +8,7 @@ from spectralfp import progress
 from spectralfp.arrays import Array
 from spectralfp.engines import forecast
 from spectralfp.engines.dynamics import Dynamics
-from spectralfp.engines.generator import Generator, Modes
+from spectralfp.engines.generator import Generator
 from spectralfp.engines.matrix import MatrixEngine
 from spectralfp.engines.resolution import Gauge
 from spectralfp.errors import ConvergenceError
@@ -34,7 +34,7 @@ def stretches(engine: MatrixEngine, dynamics: Dynamics, state: Array) -> Iterato
         strain = duration * dynamics.flow_drift
         times = np.linspace(0, duration, _SAMPLES + int(8 * strain))
         while True:
-            generator = engine.generator(Modes(dynamics, lmax, frozenset())).restricted(mirrors)
+            generator = engine.full_generator(dynamics, lmax).restricted(mirrors)
             states = _followed(generator, state, times)
             if gauge.needed_lmax(np.abs(states).max(axis=0), _TOL) < lmax:
                 break
@@ -96,8 +96,6 @@ def _period(times: Array, path: Array) -> float | None:
     signal = path[:, extent.argmax()]
     section = CubicSpline(times, signal - (signal.max() + signal.min()) / 2)
     crossings = [t for t in section.roots(extrapolate=False) if section(t, 1) > 0]
-    if len(crossings) < 3:
-        return None
     # Both the crossing point and the speed there repeat on a loop, but not on a spiral.
     for back in (1, 2):
         if len(crossings) > 2 * back:

@@ -9,7 +9,7 @@ from spectralfp import progress
 from spectralfp.arrays import Array, resized
 from spectralfp.engines import eigen, forecast
 from spectralfp.engines.dynamics import Dynamics
-from spectralfp.engines.generator import Generator, Modes
+from spectralfp.engines.generator import Generator
 from spectralfp.engines.matrix import MatrixEngine
 from spectralfp.engines.resolution import Gauge, Pair
 from spectralfp.errors import ConvergenceError, InputError
@@ -52,7 +52,7 @@ def solve_spectrum(
     candidates = None
     while True:
         progress.report(f"slow modes at lmax {pair.fine}")
-        fine_generator = engine.generator(Modes(dynamics, pair.fine, frozenset()))
+        fine_generator = engine.full_generator(dynamics, pair.fine)
         if candidates is None:
             generator = fine_generator.coarser(search_lmax)
             candidates = search(

@@ -6,13 +6,12 @@ from support import close, evolve, problem, quadrature, shear_of, steady
 import spectralfp as sfp
 from spectralfp.engines import eigen
 from spectralfp.engines.dynamics import Dynamics
-from spectralfp.engines.generator import Modes
 from spectralfp.engines.harmonic import HarmonicEngine
 
 
 def dense_eigenvalues(posed, lmax, count):
     dynamics = Dynamics(posed)
-    generator = HarmonicEngine(dynamics).generator(Modes(dynamics, lmax, frozenset()))
+    generator = HarmonicEngine(dynamics).full_generator(dynamics, lmax)
     values = np.linalg.eigvals(generator.matrix(dynamics.motion()).toarray()[1:, 1:])
     values = values[values.imag > -1e-9]
     return values[np.lexsort((values.imag, -values.real.round(8)))][:count]
