@@ -20,8 +20,10 @@ import spectralfp as sfp
 from spectralfp.cli import main
 
 LAYERS = [
-    *["version", "errors", "arrays", "parallel", "progress", "storage", "bases", "theory", "model"],
-    *["engines", "results", "solve", "studies", "io", "plots", "cli", "__main__", "__init__"],
+    *["version", "errors", "arrays", "parallel", "progress", "sharing", "memory", "storage"],
+    *["linalg", "bases", "theory", "terms", "model", "engines", "stepping", "accuracy", "results"],
+    *["solve", "readers", "scattering", "studies", "loading", "export", "plots", "cli"],
+    *["__main__", "__init__"],
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SAVED = ROOT / "tests" / "data" / "format-1"

@@ -13,6 +13,7 @@ from typing import Any
 import typer
 
 from spectralfp import parallel
+from spectralfp.cli import flow_commands  # noqa: F401  (it adds its commands to the app)
 from spectralfp.cli.commands import app
 from spectralfp.errors import InputError, SpectralFPError
 from spectralfp.progress import show_progress

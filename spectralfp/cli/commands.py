@@ -1,7 +1,5 @@
 """The commands. Each checks its outputs, calls the library once, and delivers the result."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,6 +7,7 @@ import typer
 
 import spectralfp as sfp
 from spectralfp import parallel
+from spectralfp.cli.delivery import claimed_outputs, deliver, write_files
 from spectralfp.cli.options import (
     Accuracy,
     Engine,
@@ -22,11 +21,9 @@ from spectralfp.cli.options import (
     Seed,
     Stepper,
     Surroundings,
-    grid,
-    option,
-    output_times,
-    with_groups,
+    initial_state,
 )
+from spectralfp.cli.parsing import grid, option, output_times, with_groups
 from spectralfp.errors import ConvergenceError, InputError
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
@@ -69,9 +66,9 @@ def steady(
     initial: Initial = "isotropic",
 ) -> None:
     """Find the steady orientation distribution."""
-    problem, start = particle.problem(surroundings), _initial(initial)
-    with _claimed(outputs):
-        _deliver(sfp.steady(problem, initial=start, **engine.keywords(), **vars(accuracy)), outputs)
+    problem, start = particle.problem(surroundings), initial_state(initial)
+    with claimed_outputs(outputs):
+        deliver(sfp.steady(problem, initial=start, **engine.keywords(), **vars(accuracy)), outputs)
 
 
 @app.command()
@@ -92,17 +89,17 @@ def evolve(
     """Follow the distribution in time, saving as it goes."""
     from spectralfp.storage.tables import is_csv
 
-    problem, start = particle.problem(surroundings), _initial(initial)
+    problem, start = particle.problem(surroundings), initial_state(initial)
     times = output_times(problem.flow.start, until, every)
     out = None if outputs.out is None or is_csv(outputs.out) else outputs.out
     if resume and out is None:
         raise InputError("--resume needs --out with an HDF5 file; export makes a CSV of that")
     saving: dict[str, Any] = {"out": out, "resume": resume, "overwrite": outputs.force}
-    with _claimed(outputs, resume=resume):
+    with claimed_outputs(outputs, resume=resume):
         history = sfp.evolve(
             problem, times, initial=start, **saving, **engine.keywords(), **vars(accuracy)
         )
-        _deliver(history, outputs, is_saved=out is not None)
+        deliver(history, outputs, is_saved=out is not None)
 
 
 @app.command()
@@ -119,8 +116,8 @@ def spectrum(
 ) -> None:
     """Find the slowest eigenvalues and the relaxation time."""
     problem = particle.problem(surroundings)
-    with _claimed(outputs):
-        _deliver(sfp.spectrum(problem, count=count, method=method, **vars(accuracy)), outputs)
+    with claimed_outputs(outputs):
+        deliver(sfp.spectrum(problem, count=count, method=method, **vars(accuracy)), outputs)
 
 
 @app.command()
@@ -135,7 +132,7 @@ def check(
 ) -> None:
     """Compare Dedalus, the b_lm solution and Langevin; exit 1 if they disagree."""
     outcome = sfp.check(particle.problem(surroundings), stepper=stepper, rng=seed, **vars(accuracy))
-    _deliver(outcome, Outputs(json=json))
+    deliver(outcome, Outputs(json=json))
     if differing := [row.quantity for row in outcome.rows if not row.agrees]:
         raise ConvergenceError(f"the methods disagree on {', '.join(differing)}")
 
@@ -165,9 +162,9 @@ def sweep(
     }
     cases |= surroundings.keywords() | vars(accuracy) | {"relaxation": relaxation}
     saving: dict[str, Any] = {"out": outputs.out, "resume": resume, "overwrite": outputs.force}
-    with _claimed(outputs, resume=resume):
+    with claimed_outputs(outputs, resume=resume):
         table = sfp.sweep(**cases, method=method, stepper=stepper, rng=seed, **saving)
-        _deliver(table, outputs, is_saved=True)
+        deliver(table, outputs, is_saved=True)
     if failures := table.failures:
         first = "beta {:g}, Pe {:g}: {}".format(*failures[0])
         raise ConvergenceError(
@@ -178,7 +175,7 @@ def sweep(
 @app.command()
 def show(file: File, json: Json = False) -> None:
     """Print a saved result."""
-    _deliver(sfp.load(file), Outputs(json=json))
+    deliver(sfp.load(file), Outputs(json=json))
 
 
 @app.command()
@@ -189,8 +186,8 @@ def plot(
 ) -> None:
     """Draw a saved result."""
     result, outputs = sfp.load(file), Outputs(plot=out, force=force)
-    with _claimed(outputs):
-        parallel.on_root(lambda: _write(result, outputs))
+    with claimed_outputs(outputs):
+        parallel.on_root(lambda: write_files(result, outputs))
 
 
 @app.command()
@@ -211,66 +208,9 @@ def export(
     if rings is not None and not orientations:
         raise InputError("--rings goes with --orientations")
     result = sfp.load(file)
-    with _claimed(Outputs(out=out, force=force)):
+    with claimed_outputs(Outputs(out=out, force=force)):
         if orientations:
             state = result[-1] if isinstance(result, sfp.History) else result
             parallel.on_root(lambda: sfp.export_orientations(state, out, rings=rings))
         else:
             parallel.on_root(lambda: sfp.export_csv(result, out))
-
-
-def _initial(text: str) -> Any:
-    if text == "isotropic":
-        return None
-    result = sfp.load(text)
-    if not isinstance(result, sfp.Distribution | sfp.History):
-        raise InputError(
-            f"{text} holds a {type(result).__name__}, which is not a state to start from"
-        )
-    return result
-
-
-@contextmanager
-def _claimed(outputs: Outputs, resume: bool = False) -> Iterator[None]:
-    """Find out before the solve whether its results can be written."""
-    from spectralfp.storage.files import claimed, real_path
-
-    paths = [path for path in (outputs.out, outputs.plot) if path is not None]
-    if outputs.plot is not None:
-        from spectralfp.plots.overview import image_format
-
-        image_format(outputs.plot)
-        if outputs.out is not None and real_path(outputs.out) == real_path(outputs.plot):
-            raise InputError("--out and --plot name the same file")
-    with ExitStack() as stack:
-
-        def claim_all() -> None:
-            for path in paths:
-                stack.enter_context(claimed(path, overwrite=outputs.force or resume))
-
-        parallel.on_root(claim_all)
-        yield
-
-
-def _deliver(result: Any, outputs: Outputs, is_saved: bool = False) -> None:
-    from spectralfp.cli import reports
-
-    def print_and_write() -> None:
-        try:
-            _write(result, outputs, is_saved)
-        finally:  # a disk that has filled up must not cost the numbers
-            (reports.print_json if outputs.json else reports.print_text)(result)
-
-    parallel.on_root(print_and_write)
-
-
-def _write(result: Any, outputs: Outputs, is_saved: bool = False) -> None:
-    from spectralfp.storage.tables import is_csv
-
-    if outputs.out is not None and not is_saved:
-        if is_csv(outputs.out):
-            sfp.export_csv(result, outputs.out)
-        else:
-            result.save(outputs.out)
-    if outputs.plot is not None:
-        sfp.plots.plot(result, outputs.plot)

@@ -8,10 +8,10 @@ import numpy as np
 
 from spectralfp.arrays import Array, norm, resized
 from spectralfp.bases import basis_for
-from spectralfp.engines.kinks import kink_times
 from spectralfp.model.flow import deviator, strain_rate
 from spectralfp.model.problem import Problem
 from spectralfp.model.terms import Motion, is_nonlinear, motion, terms_of
+from spectralfp.stepping.kinks import kink_times
 
 
 class Dynamics:

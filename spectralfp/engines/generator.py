@@ -9,7 +9,7 @@ from scipy import sparse
 
 from spectralfp.arrays import Array, resized
 from spectralfp.engines.dynamics import Dynamics
-from spectralfp.engines.factorization import Factorizer
+from spectralfp.linalg.factorization import Factorizer
 from spectralfp.model.terms import Motion
 
 

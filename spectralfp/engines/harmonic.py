@@ -17,9 +17,9 @@ from spectralfp.arrays import Array
 from spectralfp.bases import Basis
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.generator import Generator, Modes
-from spectralfp.engines.matrix import MatrixEngine
 from spectralfp.model import flows
 from spectralfp.model.frames import PLANES
+from spectralfp.stepping.matrix import MatrixEngine
 
 # A coupling takes each source Y_lm to the degree l + Δl and the order m + Δm, with a weight.
 Coupling = tuple[int, int, Array]

@@ -9,7 +9,7 @@ from matplotlib.collections import QuadMesh
 
 from spectralfp.arrays import Array, one_of
 from spectralfp.bases import SPHERE
-from spectralfp.errors import InputError
+from spectralfp.errors import InputError, UnsupportedError
 from spectralfp.plots.style import label
 from spectralfp.results.distribution import Distribution
 from spectralfp.results.history import History
@@ -25,7 +25,8 @@ def sphere_map(
     true. `points` is the number of latitudes, and `style` goes to ``pcolormesh``.
     """
     if isinstance(field, Distribution):
-        field._require_dim("sphere_map", 3)
+        if field.problem.dim != 3:
+            raise UnsupportedError("sphere_map is defined in 3D only")
         field = field.density
     longitude, latitude = (
         np.linspace(-np.pi, np.pi, 2 * points),

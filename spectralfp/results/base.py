@@ -1,8 +1,8 @@
 """What every result carries: its problem, how it was made, and its arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,6 @@ class Result:
 
     _kind: str
     _leading: tuple[str, ...] = ()
-    _required: tuple[str, ...] = ("coefficients", "error_estimate")  # of a file's variables
 
     def __init__(
         self,
@@ -91,3 +90,16 @@ class Result:
         variables |= {"degree": (("mode",), degrees), "order": (("mode",), orders)}
         attributes, arrays = layout.describe(self._kind, self.problem, self._settings)
         return archive.Archive(attributes, variables, self._internal | arrays)
+
+
+class Contents(NamedTuple):
+    """What a result is made of, for the layers that write it or go on from it."""
+
+    record: Mapping[str, Any]  # the variables of its file; long ones may still lie there
+    internal: Mapping[str, Array]  # particles and checkpoints
+    to_archive: Callable[[], archive.Archive]
+
+
+def contents_of(result: Result) -> Contents:
+    """The one way into a result from outside its module."""
+    return Contents(result._record, result._internal, result._archive)

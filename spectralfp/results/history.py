@@ -16,7 +16,6 @@ class History(Observables):
 
     _kind = "history"
     _leading = ("time",)
-    _required = (*Observables._required, "time")
 
     def __repr__(self) -> str:
         return (

@@ -16,6 +16,14 @@ from spectralfp.model.problem import Problem
 from spectralfp.storage.archive import Archive
 
 GROUP_PREFIX = "group_"
+_AVERAGES = ("coefficients", "error_estimate", "a2", "a4", "cos_2phi", "sin_2phi")
+_MODES = ("coefficients", "coefficients_imag", "eigenvalue_real", "eigenvalue_imag")
+# The variables without which a file of each kind is damaged.
+REQUIRED = {
+    "distribution": _AVERAGES,
+    "history": (*_AVERAGES, "time"),
+    "spectrum": (*_MODES, "error_estimate"),
+}
 _DIMENSIONS = {
     "a2": ("i", "j"),
     "a4": ("i", "j", "k", "l"),

@@ -42,8 +42,6 @@ class Observables(Result):
     x towards y. An angle or axis that the error leaves undetermined is NaN.
     """
 
-    _required = (*Result._required, "a2", "a4", "cos_2phi", "sin_2phi")
-
     @property
     def a2(self) -> Array:
         """The second moment <pp>."""

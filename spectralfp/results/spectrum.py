@@ -15,7 +15,6 @@ class Spectrum(Result):
 
     _kind = "spectrum"
     _leading = ("eigenmode",)
-    _required = (*Result._required, "coefficients_imag", "eigenvalue_real", "eigenvalue_imag")
 
     def __repr__(self) -> str:
         return (

@@ -5,10 +5,10 @@ from functools import partial
 from typing import Any
 
 from spectralfp import parallel
+from spectralfp.accuracy.resolution import Solution, solve_transient
 from spectralfp.arrays import Array
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.langevin import runs
-from spectralfp.engines.resolution import Solution, solve_transient
 from spectralfp.errors import InputError, UnsupportedError
 from spectralfp.model.mixture import Mixture, species_of
 from spectralfp.model.problem import Problem

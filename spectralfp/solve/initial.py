@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from spectralfp.accuracy.resolution import Gauge
 from spectralfp.arrays import Array, norm
 from spectralfp.engines.dynamics import Dynamics
-from spectralfp.engines.resolution import Gauge
 from spectralfp.errors import InputError
 from spectralfp.model.initial import Watson
 from spectralfp.model.mixture import Mixture, species_of
 from spectralfp.model.problem import Problem
+from spectralfp.results.base import contents_of
 from spectralfp.results.distribution import Distribution
 from spectralfp.results.history import History
 from spectralfp.solve.options import Options
@@ -49,15 +50,16 @@ def _from_result(
         raise InputError(
             f"the initial state is {initial.problem.dim}D, but the problem {problem.dim}D"
         )
+    contents = contents_of(initial)
     if options.method == initial.method == "langevin":
-        if "particles" not in initial._internal:
+        if "particles" not in contents.internal:
             raise InputError(
                 "a Langevin run can go on only from a steady Langevin result or the last time of "
                 "a history, which keep their particles"
             )
-        states = list(initial._internal["particles"])
+        states = list(contents.internal["particles"])
     elif isinstance(initial.problem, Mixture):
-        states = list(initial._array("component_coefficients"))
+        states = list(np.asarray(contents.record["component_coefficients"]))
     else:
         states = [initial.coefficients]
     count = len(species_of(problem)[0])

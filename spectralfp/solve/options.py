@@ -6,20 +6,21 @@ from typing import Any
 import numpy as np
 
 from spectralfp import parallel
+from spectralfp.accuracy import forecast
 from spectralfp.arrays import Array, one_of, positive_number, real_array, real_number, whole_number
-from spectralfp.engines import dedalus, forecast
+from spectralfp.engines import dedalus
 from spectralfp.engines.dedalus.imex import ImexEngine
 from spectralfp.engines.dedalus.probing import ProbedEngine
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.harmonic import HarmonicEngine
 from spectralfp.engines.langevin import runs
 from spectralfp.engines.langevin.ensemble import SCHEMES
-from spectralfp.engines.stepper import Engine
 from spectralfp.errors import AccuracyWarning, InputError, Notice, warn
 from spectralfp.model.flow import Flow
 from spectralfp.model.mixture import Mixture, species_of
 from spectralfp.model.problem import Problem
 from spectralfp.model.terms import METHODS, require_covered, terms_of
+from spectralfp.stepping.stepper import Engine
 
 SPECTRAL_TOL = 1e-8
 LANGEVIN_TOL = 1e-2

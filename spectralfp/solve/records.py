@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spectralfp.accuracy.resolution import Solution
 from spectralfp.arrays import Array
 from spectralfp.engines.langevin import runs
-from spectralfp.engines.resolution import Solution
 from spectralfp.model.mixture import Mixture, species_of
 from spectralfp.model.problem import Problem
 from spectralfp.results import averages

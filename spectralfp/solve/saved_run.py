@@ -13,6 +13,7 @@ from spectralfp.errors import InputError
 from spectralfp.model.mixture import Mixture
 from spectralfp.model.problem import Problem
 from spectralfp.results import layout
+from spectralfp.results.base import contents_of
 from spectralfp.results.history import History, stacked
 from spectralfp.solve.options import Options
 from spectralfp.solve.records import Snapshot
@@ -169,4 +170,4 @@ class _Writer:
             internal = waiting[-1].internal | self._run.plan_arrays() if publishing else {}
             record = stacked([state.record for state in waiting])
             rows = History(self._run.problem, self._run.options.settings(), record, internal)
-            self._journal.add(rows._archive(), publishing=publishing)
+            self._journal.add(contents_of(rows).to_archive(), publishing=publishing)

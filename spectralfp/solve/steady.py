@@ -5,15 +5,13 @@ from functools import partial
 import numpy as np
 
 from spectralfp import parallel
+from spectralfp.accuracy.resolution import Solution, solve_steady
+from spectralfp.accuracy.spectrum import solve_spectrum
 from spectralfp.arrays import Array, whole_number
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.generator import Modes
 from spectralfp.engines.harmonic import in_paper_frame
 from spectralfp.engines.langevin import runs
-from spectralfp.engines.matrix import MatrixEngine
-from spectralfp.engines.mean_field import StableStateFinder
-from spectralfp.engines.resolution import Solution, solve_steady
-from spectralfp.engines.spectrum import solve_spectrum
 from spectralfp.errors import InputError, UnsupportedError
 from spectralfp.model.mixture import Mixture, species_of
 from spectralfp.model.problem import Problem
@@ -24,6 +22,8 @@ from spectralfp.results.spectrum import Spectrum
 from spectralfp.solve.initial import Initial, initial_states
 from spectralfp.solve.options import Options, Rng, harmonic_where_possible
 from spectralfp.solve.records import snapshot
+from spectralfp.stepping.matrix import MatrixEngine
+from spectralfp.stepping.mean_field import StableStateFinder
 
 MAX_MODES = 100
 

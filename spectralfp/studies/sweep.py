@@ -16,12 +16,12 @@ from spectralfp.model.flow import Flow
 from spectralfp.model.particle import Spheroid
 from spectralfp.model.problem import Problem, chosen_diffusion
 from spectralfp.results import summary
+from spectralfp.sharing import share
 from spectralfp.solve.options import Options, Rng, harmonic_where_possible
 from spectralfp.solve.saved_run import check_resume_options, require_same_parameters
 from spectralfp.solve.steady import linear_dynamics, spectrum, steady, steady_dynamics
 from spectralfp.storage.files import PathLike, claimed, real_path
 from spectralfp.storage.journal import Pacer
-from spectralfp.studies.sharing import share
 from spectralfp.studies.sweep_table import Row, Sweep
 
 MAX_CASES = 100_000

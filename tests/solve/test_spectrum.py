@@ -4,9 +4,9 @@ import reference
 from support import close, evolve, problem, quadrature, shear_of, steady
 
 import spectralfp as sfp
-from spectralfp.engines import eigen
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.harmonic import HarmonicEngine
+from spectralfp.linalg import eigen
 
 
 def dense_eigenvalues(posed, lmax, count):

@@ -55,7 +55,7 @@ def test_ranks_balance_costs_a_thousandfold_apart():
     code = """
 import time, pathlib
 from spectralfp import parallel
-from spectralfp.studies.sharing import share
+from spectralfp.sharing import share
 rank, results = parallel.world().rank, []
 def work(case):
     pathlib.Path(f"started{case}").touch()

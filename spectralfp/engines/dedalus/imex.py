@@ -15,10 +15,10 @@ from spectralfp.engines.dedalus.probing import dedalus_limit
 from spectralfp.engines.dedalus.spaces import single_rank
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.generator import Modes
-from spectralfp.engines.krylov import gmres
-from spectralfp.engines.stepper import Engine, Stepper
 from spectralfp.errors import ConvergenceError
+from spectralfp.linalg.krylov import gmres
 from spectralfp.model.terms import Motion
+from spectralfp.stepping.stepper import Engine, Stepper
 
 _SUBSTEPS = (1, 2, 3, 4, 5, 6, 8, 10)
 _LONG_STEP = 1e6  # in diffusion times

@@ -11,9 +11,9 @@ from spectralfp.engines.dedalus.equation import Equation
 from spectralfp.engines.dedalus.spaces import single_rank
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.generator import Generator, Modes
-from spectralfp.engines.matrix import MatrixEngine
 from spectralfp.errors import ConvergenceError
 from spectralfp.model.terms import Motion
+from spectralfp.stepping.matrix import MatrixEngine
 
 MAX_SPHERE_LMAX = 512  # Dedalus's transform matrices grow as lmax³, and take 3 GiB here
 _MAX_ENTRIES = 6e7

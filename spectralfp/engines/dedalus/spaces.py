@@ -8,7 +8,7 @@ from spectralfp.arrays import Array
 from spectralfp.bases import SPHERE
 from spectralfp.engines.dedalus import public
 from spectralfp.engines.generator import Modes
-from spectralfp.engines.memory import require_room_for_transforms
+from spectralfp.memory import require_room_for_transforms
 
 
 class Space:

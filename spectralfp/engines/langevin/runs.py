@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from spectralfp import progress
+from spectralfp.accuracy import forecast
+from spectralfp.accuracy.resolution import Gauge
 from spectralfp.arrays import Array
-from spectralfp.engines import forecast
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.langevin.ensemble import Ensemble
-from spectralfp.engines.resolution import Gauge
 from spectralfp.errors import ConvergenceError, InputError, Notice, warn
 
 GROUPS = 64

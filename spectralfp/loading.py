@@ -13,7 +13,7 @@ from spectralfp.storage.files import PathLike
 from spectralfp.storage.tables import is_csv
 from spectralfp.studies.sweep_table import Sweep
 
-_TYPES = {kind._kind: kind for kind in (Distribution, History, Spectrum)}
+_TYPES = {"distribution": Distribution, "history": History, "spectrum": Spectrum}
 
 
 def load(path: PathLike) -> Any:
@@ -29,7 +29,7 @@ def _from_hdf5(path: PathLike) -> Result | Sweep:
     with archive.reporting_damage(path):
         if stored.attributes["kind"] == "sweep":
             return Sweep._from_archive(stored)
-        kind = _TYPES[stored.attributes["kind"]]
-        if missing := [name for name in kind._required if name not in stored.variables]:
+        kind = stored.attributes["kind"]
+        if missing := [name for name in layout.REQUIRED[kind] if name not in stored.variables]:
             raise ValueError(f"it lacks {', '.join(missing)}")
-        return kind(*layout.stored_parts(stored))
+        return _TYPES[kind](*layout.stored_parts(stored))

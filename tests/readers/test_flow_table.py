@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spectralfp.errors import InputError, Notice
-from spectralfp.io import delimited, flow_table
-from spectralfp.io.flow_table import read_flow_table
 from spectralfp.model import flows
+from spectralfp.readers import delimited, flow_table
+from spectralfp.readers.flow_table import read_flow_table
 
 pytestmark = pytest.mark.filterwarnings("error::spectralfp.errors.Notice")
 

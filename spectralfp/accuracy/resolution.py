@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from spectralfp import progress
+from spectralfp.accuracy import forecast
 from spectralfp.arrays import Array, resized
-from spectralfp.engines import forecast
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.generator import Modes
-from spectralfp.engines.stepper import Engine
 from spectralfp.errors import ConvergenceError, InputError
+from spectralfp.stepping.stepper import Engine
 
 _ROUNDING = 5e-14
 _STEPS_WORTH = 10  # how many steps' allowance their errors, each far below it, add up to

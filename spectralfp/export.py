@@ -4,6 +4,7 @@ import numpy as np
 
 from spectralfp.errors import InputError
 from spectralfp.results import summary
+from spectralfp.results.base import contents_of
 from spectralfp.results.distribution import Distribution
 from spectralfp.results.history import History
 from spectralfp.results.spectrum import Spectrum
@@ -23,13 +24,14 @@ def export_csv(result: Distribution | History | Spectrum | Sweep, path: PathLike
             "eigenvalue_imag": result.eigenvalues.imag,
         }
     elif isinstance(result, Distribution | History):
-        columns = {"time": result._array("time")} if "time" in result._record else {}
+        record = contents_of(result).record
+        columns = {"time": np.asarray(record["time"])} if "time" in record else {}
         columns |= summary.flattened(summary.observables(result))
         errors = summary.flattened(summary.standard_errors(result))
         columns |= {f"{name}_standard_error": values for name, values in errors.items()}
     else:
         raise InputError(f"export_csv takes a result and then a path, not {type(result).__name__}")
-    columns["error_estimate"] = result._array("error_estimate")
+    columns["error_estimate"] = np.asarray(contents_of(result).record["error_estimate"])
     write_csv(path, list(columns), np.column_stack(list(columns.values())).tolist())
 
 

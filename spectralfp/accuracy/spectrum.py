@@ -6,13 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from spectralfp import progress
+from spectralfp.accuracy import forecast
+from spectralfp.accuracy.resolution import Gauge, Pair
 from spectralfp.arrays import Array, resized
-from spectralfp.engines import eigen, forecast
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.generator import Generator
-from spectralfp.engines.matrix import MatrixEngine
-from spectralfp.engines.resolution import Gauge, Pair
 from spectralfp.errors import ConvergenceError, InputError
+from spectralfp.linalg import eigen
+from spectralfp.stepping.matrix import MatrixEngine
 
 _SEARCH_TOL = 1e-4  # the search only has to rank the modes
 _SPARE_MODES = 2

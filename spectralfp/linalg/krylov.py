@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import expm
 
 from spectralfp.arrays import Array
-from spectralfp.engines.factorization import Factorizer, Solver
 from spectralfp.errors import ConvergenceError
+from spectralfp.linalg.factorization import Factorizer, Solver
 
 _EXPONENTIAL_DIMENSION = 36
 _CHECK_DIMENSIONS = 4  # how many fewer vectors the comparison solution has

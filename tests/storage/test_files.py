@@ -11,6 +11,7 @@ from support import close, evolve, problem, steady
 
 import spectralfp as sfp
 from spectralfp.results import summary
+from spectralfp.results.base import contents_of
 from spectralfp.storage import archive
 
 SHEAR = sfp.Problem.shear(aspect_ratio=3, pe=10, plane="xz")
@@ -83,7 +84,7 @@ def test_file_describes_itself():
 def test_a_long_history_stays_on_disk_and_outlives_its_file():
     times = np.linspace(0, 5, 700)
     history, expected = evolve(SHEAR, times, out="a.h5"), evolve(SHEAR, times)
-    assert isinstance(history._record["coefficients"], archive.StoredArray)
+    assert isinstance(contents_of(history).record["coefficients"], archive.StoredArray)
     history.save("copy.h5")
     steady(SHEAR).save("a.h5")
     for result in (history, sfp.load("copy.h5"), pickle.loads(pickle.dumps(history))):
@@ -91,7 +92,7 @@ def test_a_long_history_stays_on_disk_and_outlives_its_file():
 
 
 def test_a_file_whose_resolution_grew_midway(monkeypatch):
-    monkeypatch.setattr("spectralfp.engines.forecast.transient_lmax", lambda *_: 4)
+    monkeypatch.setattr("spectralfp.accuracy.forecast.transient_lmax", lambda *_: 4)
     posed, times = sfp.Problem.shear(beta=1, pe=100), [0, 0.1, 1, 5]
     history = evolve(posed, times, out="a.h5")
     assert np.count_nonzero(history.coefficients[1]) < np.count_nonzero(history.coefficients[3]) / 4

@@ -8,8 +8,8 @@ from scipy import linalg
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
 from spectralfp.arrays import Array, norm
-from spectralfp.engines.factorization import Factorizer
 from spectralfp.errors import ConvergenceError
+from spectralfp.linalg.factorization import Factorizer
 
 _DENSE_SIZE = 300
 _LAST_RESORT_SIZE = 2500

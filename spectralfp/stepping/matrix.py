@@ -10,13 +10,13 @@ from scipy import sparse
 
 from spectralfp.arrays import Array, norm
 from spectralfp.engines.dynamics import Dynamics
-from spectralfp.engines.factorization import Solver
 from spectralfp.engines.generator import Generator, Modes
-from spectralfp.engines.krylov import ExponentialStepper
-from spectralfp.engines.memory import require_room_for_factors
-from spectralfp.engines.stepper import Engine, Stepper
-from spectralfp.engines.taylor import taylor_step
 from spectralfp.errors import ConvergenceError
+from spectralfp.linalg.factorization import Solver
+from spectralfp.linalg.krylov import ExponentialStepper
+from spectralfp.memory import require_room_for_factors
+from spectralfp.stepping.stepper import Engine, Stepper
+from spectralfp.stepping.taylor import taylor_step
 
 _TAYLOR_REACH = 6.0  # in units of the fastest rate; beyond, the terms would grow and cancel
 _EPSILON = float(np.finfo(float).eps)

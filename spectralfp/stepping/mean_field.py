@@ -3,14 +3,14 @@
 import numpy as np
 from scipy import linalg
 
+from spectralfp.accuracy import spectrum
+from spectralfp.accuracy.resolution import Gauge
 from spectralfp.arrays import Array, norm, resized
-from spectralfp.engines import spectrum
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.generator import Generator
-from spectralfp.engines.matrix import MatrixEngine, mass_free
-from spectralfp.engines.mean_field_path import stretches
-from spectralfp.engines.resolution import Gauge
 from spectralfp.errors import ConvergenceError
+from spectralfp.stepping.matrix import MatrixEngine, mass_free
+from spectralfp.stepping.mean_field_path import stretches
 
 _NEUTRAL = 1e-7  # growth below this many D is rounding, as when a nematic at rest is turned
 _DOUBTFUL = 0.1  # slower decay than this many D is tested again at the full resolution

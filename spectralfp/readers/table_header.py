@@ -7,8 +7,8 @@ from itertools import chain
 from typing import NamedTuple
 
 from spectralfp.errors import InputError
-from spectralfp.io import delimited, units
-from spectralfp.io.delimited import Line, comment_text, error_at, is_number, split_line
+from spectralfp.readers import delimited, units
+from spectralfp.readers.delimited import Line, comment_text, error_at, is_number, split_line
 
 GRADIENTS = {f"d{u}d{x}": (i, j) for i, u in enumerate("uvw") for j, x in enumerate("xyz")}
 _ROLES = {"t": "time", "time": "time", "shearrate": "shear_rate"} | {g: g for g in GRADIENTS}

@@ -10,9 +10,11 @@ import numpy as np
 
 from spectralfp.arrays import Array
 from spectralfp.errors import InputError, Notice, warn
-from spectralfp.io import delimited, units
-from spectralfp.io.delimited import Line, error_at
-from spectralfp.io.table_header import (
+from spectralfp.model import flows
+from spectralfp.model.flow import Flow
+from spectralfp.readers import delimited, units
+from spectralfp.readers.delimited import Line, error_at
+from spectralfp.readers.table_header import (
     GRADIENTS,
     Header,
     check_columns,
@@ -21,8 +23,6 @@ from spectralfp.io.table_header import (
     with_units_row,
     without_comments,
 )
-from spectralfp.model import flows
-from spectralfp.model.flow import Flow
 
 MAX_ROWS = 1_000_000
 MAX_TITLE_LINES = 1000

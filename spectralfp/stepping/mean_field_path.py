@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from spectralfp import progress
+from spectralfp.accuracy import forecast
+from spectralfp.accuracy.resolution import Gauge
 from spectralfp.arrays import Array
-from spectralfp.engines import forecast
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.generator import Generator
-from spectralfp.engines.matrix import MatrixEngine
-from spectralfp.engines.resolution import Gauge
 from spectralfp.errors import ConvergenceError
+from spectralfp.stepping.matrix import MatrixEngine
 
 _TOL = 1e-5
 _SAMPLES = 200

@@ -1,0 +1,1 @@
+"""Choosing the resolution and the frame, and measuring the error."""

@@ -1,0 +1,56 @@
+"""Claiming a command's outputs before its work, and writing them after."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import spectralfp as sfp
+from spectralfp import parallel
+from spectralfp.cli.options import Outputs
+from spectralfp.errors import InputError
+
+
+@contextmanager
+def claimed_outputs(outputs: Outputs, resume: bool = False) -> Iterator[None]:
+    """Find out before the solve whether its results can be written."""
+    from spectralfp.storage.files import claimed, real_path
+
+    paths = [path for path in (outputs.out, outputs.plot) if path is not None]
+    if outputs.plot is not None:
+        from spectralfp.plots.overview import image_format
+
+        image_format(outputs.plot)
+        if outputs.out is not None and real_path(outputs.out) == real_path(outputs.plot):
+            raise InputError("--out and --plot name the same file")
+    with ExitStack() as stack:
+
+        def claim_all() -> None:
+            for path in paths:
+                stack.enter_context(claimed(path, overwrite=outputs.force or resume))
+
+        parallel.on_root(claim_all)
+        yield
+
+
+def deliver(result: Any, outputs: Outputs, is_saved: bool = False) -> None:
+    from spectralfp.cli import reports
+
+    def print_and_write() -> None:
+        try:
+            write_files(result, outputs, is_saved)
+        finally:  # a disk that has filled up must not cost the numbers
+            (reports.print_json if outputs.json else reports.print_text)(result)
+
+    parallel.on_root(print_and_write)
+
+
+def write_files(result: Any, outputs: Outputs, is_saved: bool = False) -> None:
+    from spectralfp.storage.tables import is_csv
+
+    if outputs.out is not None and not is_saved:
+        if is_csv(outputs.out):
+            sfp.export_csv(result, outputs.out)
+        else:
+            result.save(outputs.out)
+    if outputs.plot is not None:
+        sfp.plots.plot(result, outputs.plot)

@@ -1,0 +1,58 @@
+"""The options that describe a flow."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import spectralfp as sfp
+from spectralfp.cli.parsing import in_problem, numbers
+from spectralfp.errors import InputError
+
+FLOWS = ("shear", "uniaxial", "biaxial", "planar", "oscillatory", "rest")
+
+
+@dataclass
+class Flow:
+    """A named flow, a constant gradient or a table."""
+
+    flow: Annotated[str | None, in_problem(f"{', '.join(FLOWS)} (shear).", metavar="NAME")] = None
+    rate: Annotated[float, in_problem("Its rate (1); scales --gradient.", metavar="G")] = 1.0
+    plane: Annotated[str | None, in_problem("Of shear: xy (default), xz, yz.", metavar="P")] = None
+    frequency: Annotated[float | None, in_problem("Angular, of oscillation.", metavar="W")] = None
+    gradient: Annotated[
+        str | None, in_problem("Rows of du_i/dx_j, as 0,1,0,0,0,0,0,0,0.", metavar="LIST")
+    ] = None
+    flow_table: Annotated[Path | None, in_problem("The flow along time.", metavar="F.csv")] = None
+
+    def made(self) -> "sfp.Flow":
+        """The flow that the options describe."""
+        from spectralfp.arrays import one_of, real_number
+
+        sources = {
+            "--flow": self.flow,
+            "--gradient": self.gradient,
+            "--flow-table": self.flow_table,
+        }
+        if len(given := [name for name, value in sources.items() if value is not None]) > 1:
+            raise InputError(f"give only one of {' and '.join(given)}")
+        name = one_of("--flow", "shear" if self.flow is None else self.flow, FLOWS)
+        if (name == "oscillatory") != (self.frequency is not None):
+            raise InputError("--flow oscillatory and --frequency go together")
+        if self.plane is not None and (self.gradient or name not in ("shear", "oscillatory")):
+            raise InputError("--plane applies to shear only")
+        rate, plane = real_number("rate", self.rate), "xy" if self.plane is None else self.plane
+        if self.flow_table is not None:
+            if rate != 1:
+                raise InputError("--rate does not apply to a flow table, which holds its own rates")
+            return sfp.read_flow_table(self.flow_table, plane=plane)
+        if self.gradient is not None:
+            entries = [rate * entry for entry in numbers("--gradient", self.gradient)]
+            if len(entries) not in (4, 9):
+                raise InputError(f"--gradient needs 9 numbers, or 4 for 2×2; not {len(entries)}")
+            side = round(len(entries) ** 0.5)
+            return sfp.flows.constant([entries[k * side : (k + 1) * side] for k in range(side)])
+        if self.frequency is not None:
+            return sfp.flows.oscillatory(rate, frequency=self.frequency, plane=plane)
+        if name == "shear":
+            return sfp.flows.shear(rate, plane=plane)
+        return sfp.flows.rest() if name == "rest" else getattr(sfp.flows, name)(rate)

@@ -1,0 +1,1 @@
+"""Factorisation, Krylov methods and eigenvalues. Nothing here knows any physics."""

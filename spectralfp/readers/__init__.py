@@ -1,0 +1,1 @@
+"""Reading the files of other programs. Our own are in `storage`."""
