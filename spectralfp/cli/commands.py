@@ -24,7 +24,7 @@ from spectralfp.cli.options import (
     initial_state,
 )
 from spectralfp.cli.parsing import grid, option, output_times, with_groups
-from spectralfp.errors import ConvergenceError, InputError
+from spectralfp.errors import ConvergenceError, InputError, Notice, warn
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
 File = Annotated[Path, typer.Argument(help="A saved result.", metavar="F.h5")]
@@ -195,22 +195,29 @@ def export(
     file: File,
     out: Annotated[Path, option("Output", "The table.", metavar="F.csv")],
     orientations: Annotated[
-        bool, option("Output", "Write theta, phi, weight of the last state.", "--orientations")
+        bool,
+        option("Output", "Write theta, phi (radians), weight of the last state.", "--orientations"),
     ] = False,
     rings: Annotated[int | None, option("Output", "How many values of theta.", metavar="N")] = None,
+    ql: Annotated[
+        float | None, option("Output", "Or the greatest q times length to serve.", metavar="X")
+    ] = None,
     force: Force = False,
 ) -> None:
     """Write a saved result as a CSV table."""
+    from spectralfp.export import write_orientations
     from spectralfp.storage.tables import is_csv
 
     if not is_csv(out):
         raise InputError(f"export writes CSV, so --out must end in .csv; not {out}")
-    if rings is not None and not orientations:
-        raise InputError("--rings goes with --orientations")
+    if (rings, ql) != (None, None) and not orientations:
+        raise InputError(f"{'--ql' if rings is None else '--rings'} goes with --orientations")
     result = sfp.load(file)
     with claimed_outputs(Outputs(out=out, force=force)):
         if orientations:
             state = result[-1] if isinstance(result, sfp.History) else result
-            parallel.on_root(lambda: sfp.export_orientations(state, out, rings=rings))
+            description = parallel.on_root(lambda: write_orientations(state, out, rings, ql))
+            advice = ". For a greater reach give --ql" * (ql is None)
+            warn(f"{out} holds {description}{advice}", Notice)
         else:
             parallel.on_root(lambda: sfp.export_csv(result, out))

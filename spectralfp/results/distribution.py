@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from spectralfp.arrays import Array, real_array, whole_number
+from spectralfp.arrays import Array, real_array
 from spectralfp.bases import CIRCLE, SPHERE
 from spectralfp.errors import InputError, UnsupportedError
 from spectralfp.model.frames import PLANES
 from spectralfp.results.observables import Observables
+from spectralfp.results.orientations import OrientationTable, orientation_table
 
 
 class Distribution(Observables):
@@ -64,19 +65,21 @@ class Distribution(Observables):
         table[degrees[orders >= 0], orders[orders >= 0]] = coefficients[orders >= 0]
         return table
 
-    def orientation_table(self, rings: int | None = None) -> Array:
-        """Rows (theta, phi, weight) in radians, for averaging any function of orientation.
+    def orientation_table(self, rings: int | None = None, *, ql: float | None = None) -> Array:
+        """Rows (theta, phi, weight), for averaging a function of orientation.
 
-        The grid has `rings` Gauss-Legendre angles theta, and twice as many phi, over the whole
-        sphere; in 2D, `rings` angles phi at theta = π/2. The weights add up to 1. Where ψ is
-        nearly zero they can be negative by its error.
+        The angles are in radians: theta from the z axis, phi from x towards y. The weights add up
+        to 1. Where ψ is nearly zero they can be negative by its error.
+
+        Args:
+            rings: How many Gauss-Legendre angles theta, each with about twice as many phi, cover
+                the whole sphere; in 2D, how many angles phi lie at theta = π/2.
+            ql: For a form factor, the greatest wavenumber q times the particle's greatest extent
+                L. The default table resolves ψ alone, and is sure only to a qL of about lmax / 2.
         """
-        least = self.lmax // 2 + 4
-        rings = self.lmax + 2 if rings is None else whole_number("rings", rings, minimum=least)
-        if rings ** (self.problem.dim - 1) > 5e6:
-            raise InputError(f"{rings} rings would give over 10 million rows; ask for fewer")
-        vectors, weights = self._basis.grid(rings - 2)
-        weights = weights * self._basis.evaluate(self.coefficients, vectors)
-        padding = [(0, 0)] * (vectors.ndim - 1) + [(0, 3 - self.problem.dim)]
-        theta, phi = SPHERE.to_angles(np.pad(vectors, padding))
-        return np.column_stack([theta.ravel(), phi.ravel(), weights.ravel()])
+        return orientations_of(self, rings, ql).rows
+
+
+def orientations_of(state: Distribution, rings: int | None, ql: float | None) -> OrientationTable:
+    """A state's orientation table, together with its reach."""
+    return orientation_table(state.problem.dim, state.coefficients, rings, ql)
