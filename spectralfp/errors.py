@@ -27,6 +27,10 @@ class StorageError(SpectralFPError, OSError):
     """A file could not be written, for example because the disk is full."""
 
 
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which ends a run as tidily as Ctrl-C does."""
+
+
 class AccuracyWarning(UserWarning):
     """A result is returned, but is less accurate than was asked for."""
 

@@ -15,14 +15,10 @@ import typer
 from spectralfp import parallel
 from spectralfp.cli import flow_commands  # noqa: F401  (it adds its commands to the app)
 from spectralfp.cli.commands import app
-from spectralfp.errors import InputError, SpectralFPError
+from spectralfp.errors import InputError, SpectralFPError, Terminated
 from spectralfp.progress import show_progress
 
 _GRACE_SECONDS = 3.0  # for the other ranks to meet the same error
-
-
-class _Terminated(KeyboardInterrupt):
-    """SIGTERM, which ends a run as tidily as Ctrl-C does."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -46,7 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             a.startswith("--out") for a in arguments
         )
         advice = "; what was finished is saved, and --resume goes on from it" * is_resumable
-        return _fail(f"stopped{advice}", 143 if isinstance(stop, _Terminated) else 130, ranks)
+        return _fail(f"stopped{advice}", 143 if isinstance(stop, Terminated) else 130, ranks)
     except BrokenPipeError:  # as when piped to head
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
@@ -95,4 +91,4 @@ def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> 
 
 
 def _terminate(number: int, frame: FrameType | None) -> None:
-    raise _Terminated
+    raise Terminated

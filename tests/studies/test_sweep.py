@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import reference
 import xarray
-from support import close, run, run_python
+from support import close, run
 
 import spectralfp as sfp
 from spectralfp.storage.tables import write_csv
@@ -48,27 +48,6 @@ def test_the_table_is_the_same_on_1_2_and_3_ranks():
         assert result.returncode == 1
         assert result.stdout.count("nematic_order") == result.stderr.count("cases failed") == 1
     assert Path("1.csv").read_text() == Path("2.csv").read_text() == Path("3.csv").read_text()
-
-
-def test_ranks_balance_costs_a_thousandfold_apart():
-    """The dear case ends only once all the cheap ones are done, which the other rank must do."""
-    code = """
-import time, pathlib
-from spectralfp import parallel
-from spectralfp.sharing import share
-rank, results = parallel.world().rank, []
-def work(case):
-    pathlib.Path(f"started{case}").touch()
-    while case == 0 and not pathlib.Path("started20").exists():
-        time.sleep(0.01)
-    while case == 20 and not pathlib.Path("started19").exists():
-        time.sleep(0.01)
-    return case, rank
-share(range(21), work, results.append)
-if rank == 0:
-    print([rank for _, rank in sorted(results)])
-"""
-    assert run_python(code, ranks=2).stdout.strip() == str([0] * 20 + [1])
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.h5"])

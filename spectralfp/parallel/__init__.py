@@ -1,6 +1,7 @@
 """MPI, loaded only when a launcher started this process, and BLAS threads."""
 
 import os
+import pickle
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -53,14 +54,35 @@ def on_root(action: Callable[[], T]) -> T:
     return outcome
 
 
+def portable(error: Any) -> Any:
+    """`error` if another rank can unpickle it, else one that says the same."""
+    try:
+        pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"{type(error).__name__}: {error}")
+    return error
+
+
 def require_same(what: str, value: Any) -> None:
-    """Refuse collective work on which the ranks disagree, rather than mix it up."""
+    """Refuse collective work on which the ranks disagree, rather than mix it up.
+
+    `value` is any nesting of numbers, text, arrays, functions and objects; it need not pickle.
+    The keys of a dict name its parts in the refusal.
+    """
     communicator = world()
-    if communicator is not None and any(other != value for other in communicator.allgather(value)):
-        raise InputError(
-            f"{what} is shared among the ranks, but they were given different arguments; "
-            "to give each rank its own cases, use sweep"
-        )
+    if communicator is None:
+        return
+    from spectralfp.parallel.comparison import first_difference, leaves_of
+
+    mine = leaves_of(value)
+    difference = first_difference(communicator.bcast(mine), mine)
+    for rank, place in enumerate(communicator.allgather(difference)):
+        if place is not None:
+            raise InputError(
+                f"{what} is shared among the ranks, but they were given different arguments "
+                f"(ranks 0 and {rank} differ{f' in {place}' if place else ''}); "
+                "to give each rank its own cases, use sweep"
+            )
 
 
 @contextmanager
