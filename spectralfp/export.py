@@ -15,7 +15,7 @@ from spectralfp.results.history import History
 from spectralfp.results.spectrum import Spectrum
 from spectralfp.storage.files import PathLike, replacing
 from spectralfp.storage.tables import write_csv
-from spectralfp.studies.sweep_table import Sweep
+from spectralfp.studies.sweep_table import Sweep, write_sweep_csv
 
 _ORIENTATION_COLUMNS = {
     "theta": "The angle from the z axis, in radians",
@@ -27,7 +27,7 @@ _ORIENTATION_COLUMNS = {
 def export_csv(result: Distribution | History | Spectrum | Sweep, path: PathLike) -> None:
     """Write a result's observables: one row per time, eigenvalue or case."""
     if isinstance(result, Sweep):
-        result._write_csv(path)
+        write_sweep_csv(result, path)
         return
     if isinstance(result, Spectrum):
         columns = {

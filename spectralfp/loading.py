@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from spectralfp.errors import Notice, warn
+from spectralfp.errors import InputError, Notice, warn
 from spectralfp.results import layout
 from spectralfp.results.base import Result
 from spectralfp.results.distribution import Distribution
@@ -11,14 +11,14 @@ from spectralfp.results.spectrum import Spectrum
 from spectralfp.storage import archive
 from spectralfp.storage.files import PathLike
 from spectralfp.storage.tables import is_csv
-from spectralfp.studies.sweep_table import Sweep
+from spectralfp.studies.sweep_table import Sweep, read_sweep, sweep_from_archive
 
 _TYPES = {"distribution": Distribution, "history": History, "spectrum": Spectrum}
 
 
 def load(path: PathLike) -> Any:
     """The `Distribution`, `History`, `Spectrum` or `Sweep` in an HDF5 file, or a sweep's CSV."""
-    result = Sweep._read(path) if is_csv(path) else _from_hdf5(path)
+    result = read_sweep(path) if is_csv(path) else _from_hdf5(path)
     if not getattr(result, "is_complete", True):
         warn(f"{path} holds an unfinished run; repeat its command with --resume", Notice)
     return result
@@ -28,8 +28,9 @@ def _from_hdf5(path: PathLike) -> Result | Sweep:
     stored = archive.read(path)
     with archive.reporting_damage(path):
         if stored.attributes["kind"] == "sweep":
-            return Sweep._from_archive(stored)
-        kind = stored.attributes["kind"]
+            return sweep_from_archive(stored)
+        if (kind := stored.attributes["kind"]) not in _TYPES:
+            raise InputError(f"{path} holds a result of the kind {kind!r}, which load cannot open")
         if missing := [name for name in layout.REQUIRED[kind] if name not in stored.variables]:
             raise ValueError(f"it lacks {', '.join(missing)}")
         return _TYPES[kind](*layout.stored_parts(stored))

@@ -1,9 +1,10 @@
 """Progress of long work, shown on stderr when asked for."""
 
+import os
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
@@ -28,7 +29,7 @@ class _Display:
             return
         if not sys.stderr.isatty():
             share = "" if fraction is None else f" ({fraction:.0%})"
-            print(f"{text}{share}", file=sys.stderr, flush=True)
+            say(f"{text}{share}")
             self.due = now + _LOG_INTERVAL_SECONDS
             return
         if self.bar is None:
@@ -43,6 +44,20 @@ class _Display:
 
 
 _display: ContextVar[_Display | None] = ContextVar("display", default=None)
+
+
+def say(text: str) -> None:
+    """Print a line on stderr. A log that is full or closed must not end the run."""
+    try:
+        print(text, file=sys.stderr, flush=True)
+    except OSError:
+        discard(sys.stderr)
+
+
+def discard(stream: Any) -> None:
+    """Send a broken stream nowhere, so that it does not fail again when Python exits."""
+    with suppress(OSError), open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def report(text: str, fraction: float | None = None) -> None:

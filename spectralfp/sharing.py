@@ -1,7 +1,6 @@
 """The one way to share independent cases, of any cost, among MPI ranks that all work."""
 
 import contextvars
-import signal
 import sys
 import threading
 import time
@@ -9,9 +8,11 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 from spectralfp import parallel
+from spectralfp.parallel import signals
 
 Case = TypeVar("Case")
 _POLL_SECONDS = 0.02
@@ -30,6 +31,7 @@ def share(
     """
     world = parallel.world()
     if world is None:
+        parallel.check_that_tasks_can_share()
         for case in cases:
             collect(work(case))
         return
@@ -39,25 +41,25 @@ def share(
         with parallel.alone():
             return work(cases[position])
 
-    communicator, signals = world.Dup(), _Signals()
-    with signals.held():
+    communicator, worker = world.Dup(), _Worker(task)
+    with signals.recorded(may_strike=lambda: worker.is_working) as stops:
         if communicator.rank == 0:
             # Not a with block, whose end would wait for running cases while unsaved ones are lost.
             others = MPICommExecutor(communicator).__enter__()
             with parallel.alone(), _quick_thread_switches():
-                failure = _Dealer(others, task, len(cases), collect, signals.raised).run()
+                failure = _Dealer(others, task, len(cases), collect, stops).run()
             others.shutdown(wait=failure is None, cancel_futures=True)
             for rank in range(1, communicator.size):
                 communicator.send(parallel.portable(failure), rank)
         else:
-            _tasks[:] = [signals.interruptible(task)]
+            _tasks[:] = [partial(worker.do, stops)]
             with MPICommExecutor(communicator):  # it serves until rank 0 shuts it down
                 _tasks.clear()
             while not communicator.iprobe(source=0):  # MPI's own wait spins
                 time.sleep(0.001)
             failure = communicator.recv(source=0)
     communicator.Free()
-    if failure := failure or next(iter(signals.raised), None):
+    if failure := failure or next(iter(stops), None):
         raise failure
 
 
@@ -133,54 +135,23 @@ class _Dealer:
                     self._can_collect = False
 
 
-class _Signals:
-    """Keeps what signal handlers raise from striking amid an exchange of messages."""
+class _Worker:
+    """A rank other than 0. A signal ends its case, but never an exchange of messages."""
 
-    def __init__(self) -> None:
-        self.raised: list[BaseException] = []
-        self._is_working = False
+    def __init__(self, task: Callable[[int], Any]) -> None:
+        self._task = task
+        self.is_working = False
 
-    @contextmanager
-    def held(self) -> Iterator[None]:
-        """Within this block the exceptions go to `raised`."""
-        is_main = threading.current_thread() is threading.main_thread()
-        handlers: dict[int, Any] = {
-            number: handler
-            for number in (signal.SIGINT, signal.SIGTERM)
-            if is_main and callable(handler := signal.getsignal(number))
-        }
-
-        def handle(number: int, frame: Any) -> None:
-            try:
-                handlers[number](number, frame)
-            except BaseException as stop:
-                self.raised.append(stop)
-                if self._is_working:
-                    raise
-
-        for number in handlers:
-            signal.signal(number, handle)
+    def do(self, stops: list[BaseException], position: int) -> Any:
         try:
-            yield
+            self.is_working = True
+            if stops:
+                raise stops[0]
+            return self._task(position)
+        except BaseException as error:
+            raise parallel.portable(error) from None
         finally:
-            for number, handler in handlers.items():
-                signal.signal(number, handler)
-
-    def interruptible(self, task: Callable[[int], Any]) -> Callable[[int], Any]:
-        """`task`, but ended by a signal, of which rank 0 then hears."""
-
-        def run(position: int) -> Any:
-            try:
-                self._is_working = True
-                if self.raised:
-                    raise self.raised[0]
-                return task(position)
-            except BaseException as error:
-                raise parallel.portable(error) from None
-            finally:
-                self._is_working = False
-
-        return run
+            self.is_working = False
 
 
 def _do_task(position: int) -> Any:

@@ -1,13 +1,13 @@
 """The command line. It imports nothing heavy until a command runs."""
 
+import errno
 import os
 import signal
 import sys
 import time
 import warnings
 from collections.abc import Sequence
-from contextlib import redirect_stdout
-from types import FrameType
+from contextlib import ExitStack, redirect_stdout
 from typing import Any
 
 import typer
@@ -15,39 +15,65 @@ import typer
 from spectralfp import parallel
 from spectralfp.cli import flow_commands  # noqa: F401  (it adds its commands to the app)
 from spectralfp.cli.commands import app
+from spectralfp.cli.streams import forgiving_streams
 from spectralfp.errors import InputError, SpectralFPError, Terminated
-from spectralfp.progress import show_progress
+from spectralfp.parallel.signals import raise_terminated
+from spectralfp.progress import discard, say, show_progress
 
 _GRACE_SECONDS = 3.0  # for the other ranks to meet the same error
+_SAVING_SECONDS = 30.0  # for rank 0 to save after a signal
+_WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0; 1 for no convergence or a failed check; 2 for bad input."""
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
-    previous = signal.signal(signal.SIGTERM, _terminate)
-    ranks = None
+    with ExitStack() as stack:
+        previous = signal.signal(signal.SIGTERM, raise_terminated)
+        stack.callback(signal.signal, signal.SIGTERM, previous)
+        stack.enter_context(forgiving_streams())
+        ranks = None
+        try:
+            ranks = _joined(arguments, stack)
+            return _run(arguments)
+        except typer.TyperException as error:
+            text = getattr(error, "format_message", error.__str__)()
+            return _fail(f"error: {text.rstrip('.')}. See --help", 2, ranks)
+        except SpectralFPError as error:
+            return _fail(f"error: {error}", 2 if isinstance(error, InputError) else 1, ranks)
+        except MemoryError:
+            return _fail("error: out of memory; lower lmax or Pe, or loosen tol", 1, ranks)
+        except KeyboardInterrupt as stop:
+            status = 143 if isinstance(stop, Terminated) else 130
+            return _fail("; ".join(["stopped", *getattr(stop, "__notes__", ())]), status, ranks)
+        except BrokenPipeError:  # as when piped to head
+            discard(sys.stdout)
+            return 141
+        except OSError as error:  # our own files raise errors that name them
+            if error.filename or error.errno not in _WRITE_ERRORS:
+                return _fail(f"error: {error}", 1, ranks)
+            discard(sys.stdout)
+            return _fail(f"error: could not print the result: {error.strerror}", 1, ranks)
+
+
+def _joined(arguments: list[str], stack: ExitStack) -> Any:
+    """The ranks that run this very command; None if this process is to work by itself."""
     try:
-        # A communicator of its own, since an error can strike amid any exchange on the main one.
-        ranks = parallel.world() and parallel.world().Dup()
-        return _run(arguments)
-    except typer.TyperException as error:
-        text = getattr(error, "format_message", error.__str__)()
-        return _fail(f"error: {text.rstrip('.')}. See --help", 2, ranks)
-    except SpectralFPError as error:
-        return _fail(f"error: {error}", 2 if isinstance(error, InputError) else 1, ranks)
-    except MemoryError:
-        return _fail("error: out of memory; lower lmax or Pe, or loosen tol", 1, ranks)
-    except KeyboardInterrupt as stop:
-        is_resumable = arguments[0] in ("evolve", "sweep") and any(
-            a.startswith("--out") for a in arguments
-        )
-        advice = "; what was finished is saved, and --resume goes on from it" * is_resumable
-        return _fail(f"stopped{advice}", 143 if isinstance(stop, Terminated) else 130, ranks)
-    except BrokenPipeError:  # as when piped to head
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+        world = parallel.world()
+    except InputError:
+        if {"-h", "--help", "--version"}.isdisjoint(arguments):
+            raise
+        stack.enter_context(parallel.alone())
+        return None
+    if world is None:
+        return None
+    command = (arguments, os.getcwd())
+    if all(other == command for other in world.allgather(command)):
+        return world.Dup()  # an error can strike amid any exchange on the main communicator
+    if world.rank == 0:
+        say("note: the ranks differ in their arguments or folders, so each works by itself")
+    stack.enter_context(parallel.alone())
+    return None
 
 
 def _run(arguments: list[str]) -> int:
@@ -72,23 +98,19 @@ def _run(arguments: list[str]) -> int:
 def _fail(message: str, status: int, ranks: Any) -> int:
     """Print one message. If only some ranks failed, end the job rather than leave it waiting."""
     if ranks is not None:
-        everyone, deadline = ranks.Ibarrier(), time.monotonic() + _GRACE_SECONDS
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # the job is ending already
+        patience = _SAVING_SECONDS if status > 128 and ranks.rank else _GRACE_SECONDS
+        everyone, deadline = ranks.Ibarrier(), time.monotonic() + patience
         while not everyone.Test():
             if time.monotonic() > deadline:
-                print(f"{message} (on rank {ranks.rank})", file=sys.stderr, flush=True)
+                say(f"{message} (on rank {ranks.rank})")
                 parallel.world().Abort(status)
             time.sleep(0.01)
     if ranks is None or ranks.rank == 0:
-        print(message, file=sys.stderr, flush=True)
+        say(message)
     return status
 
 
 def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
     if parallel.is_root():
-        print(
-            f"{'note' if category.__name__ == 'Notice' else 'warning'}: {message}", file=sys.stderr
-        )
-
-
-def _terminate(number: int, frame: FrameType | None) -> None:
-    raise Terminated
+        say(f"{'note' if category.__name__ == 'Notice' else 'warning'}: {message}")

@@ -7,7 +7,7 @@ import typer
 
 import spectralfp as sfp
 from spectralfp import parallel
-from spectralfp.cli.delivery import claimed_outputs, deliver, write_files
+from spectralfp.cli.delivery import claimed_outputs, deliver, resumable, write_files
 from spectralfp.cli.options import (
     Accuracy,
     Engine,
@@ -95,7 +95,7 @@ def evolve(
     if resume and out is None:
         raise InputError("--resume needs --out with an HDF5 file; export makes a CSV of that")
     saving: dict[str, Any] = {"out": out, "resume": resume, "overwrite": outputs.force}
-    with claimed_outputs(outputs, resume=resume):
+    with claimed_outputs(outputs, resume=resume), resumable(out):
         history = sfp.evolve(
             problem, times, initial=start, **saving, **engine.keywords(), **vars(accuracy)
         )
@@ -162,7 +162,7 @@ def sweep(
     }
     cases |= surroundings.keywords() | vars(accuracy) | {"relaxation": relaxation}
     saving: dict[str, Any] = {"out": outputs.out, "resume": resume, "overwrite": outputs.force}
-    with claimed_outputs(outputs, resume=resume):
+    with claimed_outputs(outputs, resume=resume), resumable(outputs.out):
         table = sfp.sweep(**cases, method=method, stepper=stepper, rng=seed, **saving)
         deliver(table, outputs, is_saved=True)
     if failures := table.failures:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 
 import spectralfp as sfp
@@ -30,6 +31,17 @@ def claimed_outputs(outputs: Outputs, resume: bool = False) -> Iterator[None]:
 
         parallel.on_root(claim_all)
         yield
+
+
+@contextmanager
+def resumable(out: Path | None) -> Iterator[None]:
+    """If a signal stops this block, which saves to `out` as it goes, say how to go on."""
+    try:
+        yield
+    except KeyboardInterrupt as stop:
+        if out is not None:
+            stop.add_note("what was finished is saved, and --resume goes on from it")
+        raise
 
 
 def deliver(result: Any, outputs: Outputs, is_saved: bool = False) -> None:

@@ -1,5 +1,6 @@
 """Sparse LU factors, ordered by nested dissection of the lattice of modes."""
 
+import re
 from collections.abc import Callable
 from functools import cached_property
 
@@ -47,13 +48,27 @@ class Factorizer:
                 factors = splu(matrix)
             else:
                 factors = splu(matrix, "NATURAL", diag_pivot_thresh=0, relax=1, panel_size=4)
-        except MemoryError:
-            raise ConvergenceError(f"out of memory factorising {self.size:,} unknowns") from None
-        except RuntimeError as error:
+        except (MemoryError, RuntimeError, SystemError) as error:
+            self._refuse_if_out_of_memory(error)
             if pivoting:
                 raise ConvergenceError(f"the operator cannot be factorised: {error}") from None
             return self.solver(shift, pivoting=True)
-        return lambda right_side: factors.solve(right_side[self._order])[self._inverse]
+
+        def solve(right_side: Array) -> Array:
+            try:
+                return factors.solve(right_side[self._order])[self._inverse]
+            except RuntimeError as error:
+                self._refuse_if_out_of_memory(error)
+                raise
+
+        return solve
+
+    def _refuse_if_out_of_memory(self, error: Exception) -> None:
+        """SuperLU says so in many ways; past 2 GiB its count overflows to "invalid arguments"."""
+        if isinstance(error, MemoryError) or re.search("(?i)alloc|memory|invalid arg", str(error)):
+            raise ConvergenceError(
+                f"out of memory factorising {self.size:,} unknowns; loosen tol or lower Pe"
+            ) from None
 
 
 def _dissection_order(x: Array, y: Array) -> Array:

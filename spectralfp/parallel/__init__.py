@@ -10,7 +10,8 @@ from functools import cache
 from types import TracebackType
 from typing import Any, TypeVar
 
-from spectralfp.errors import InputError, SpectralFPError
+from spectralfp.errors import InputError, Notice, warn
+from spectralfp.parallel import launch
 
 T = TypeVar("T")
 _alone = ContextVar("alone", default=False)
@@ -19,6 +20,29 @@ _alone = ContextVar("alone", default=False)
 def world() -> Any:
     """The communicator of a job with several ranks; None for a single process."""
     return None if _alone.get() else _job_communicator()
+
+
+def start_mpi() -> None:
+    """Call this before importing a library that would start MPI by itself."""
+    launch.started_mpi()
+    _job_communicator()
+
+
+def check_that_tasks_can_share() -> None:
+    """Speak up if this is one of several tasks that would each do all of the shared work."""
+    count = launch.task_count() or 1
+    if _alone.get() or count == 1 or world() is not None:
+        return
+    if launch.is_rank_spent():
+        reason = "an earlier program of this launch has used MPI, which starts only once"
+    elif not launch.offers_mpi():
+        reason = "srun started them without MPI; use mpiexec, or srun --mpi=pmix"
+    else:
+        raise InputError(
+            f"{count} tasks were started, but MPI sees only one, so each would do all the work. "
+            "Use the mpiexec of the MPI that mpi4py was built with, or another srun --mpi="
+        )
+    warn(f"each of the {count} tasks does all of its own cases, since {reason}", Notice)
 
 
 def is_root() -> bool:
@@ -43,14 +67,15 @@ def on_root(action: Callable[[], T]) -> T:
     if communicator is None:
         return action()
     outcome: Any = None
+    failure = None
     if communicator.rank == 0:
         try:
             outcome = action()
-        except SpectralFPError as error:
-            outcome = error
-    outcome = communicator.bcast(outcome)
-    if isinstance(outcome, SpectralFPError):
-        raise outcome
+        except Exception as error:
+            failure = error
+    outcome, reported = communicator.bcast((outcome, portable(failure)))
+    if reported is not None:
+        raise failure or reported
     return outcome
 
 
@@ -102,21 +127,20 @@ def _thread_pools() -> Any:
 
 @cache
 def _job_communicator() -> Any:
-    sizes = [
-        os.environ[name] for name in ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE") if name in os.environ
-    ]
-    if sizes == ["1"] or not (sizes or "PMIX_RANK" in os.environ):
+    if not launch.offers_mpi() or launch.task_count() == 1 or launch.is_rank_spent():
         return None
     try:
-        from mpi4py import MPI
+        communicator = launch.started_mpi().COMM_WORLD
     except (ImportError, RuntimeError):
+        if launch.task_count() is None and os.environ["PMIX_RANK"] == "0":
+            return None  # if there are other ranks, they refuse
         raise InputError(
             "running on several ranks needs mpi4py, which comes with the 'dedalus' extra"
         ) from None
-    if MPI.COMM_WORLD.size == 1:
+    if communicator.size == 1:
         return None
-    _abort_on_uncaught_errors(MPI.COMM_WORLD)
-    return MPI.COMM_WORLD
+    _abort_on_uncaught_errors(communicator)
+    return communicator
 
 
 def _abort_on_uncaught_errors(communicator: Any) -> None:

@@ -1,5 +1,6 @@
 """One figure that sums up any result."""
 
+import io
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,14 @@ from spectralfp.studies.sweep_table import Sweep
 _WIDTH = 7.0  # inches: two columns of a journal
 
 
+class _Picture(Figure):
+    """A figure that a notebook shows even though pyplot has never been imported."""
+
+    def _repr_png_(self) -> bytes:
+        with matplotlib.rc_context(STYLE):
+            return _rendered(self, "png", dpi=110)
+
+
 def plot(result: Distribution | History | Spectrum | Sweep, path: PathLike | None = None) -> Figure:
     """Draw a result, and save the figure if `path` is given (PNG, PDF, SVG and so on)."""
     drawers: dict[type, Any] = {
@@ -38,8 +47,9 @@ def plot(result: Distribution | History | Spectrum | Sweep, path: PathLike | Non
         if not isinstance(result, Sweep):
             figure.suptitle(describe_problem(result.problem))
         if path is not None:
+            image = _rendered(figure, kind, dpi=200)
             with replacing(path) as scratch:
-                figure.savefig(scratch, format=kind, dpi=200)
+                scratch.write_bytes(image)
     return figure
 
 
@@ -51,6 +61,13 @@ def image_format(path: PathLike) -> str:
     return kind
 
 
+def _rendered(figure: Figure, kind: str | None, dpi: int) -> bytes:
+    """In memory, since matplotlib's writers do not survive a full disk."""
+    image = io.BytesIO()
+    figure.savefig(image, format=kind, dpi=dpi)
+    return image.getvalue()
+
+
 def _distribution(state: Distribution) -> Figure:
     angles = np.linspace(-np.pi / 2, np.pi / 2, 201)
     isotropic: dict[str, Any] = {
@@ -60,10 +77,10 @@ def _distribution(state: Distribution) -> Figure:
         "label": "isotropic",
     }
     if state.problem.dim == 2:
-        figure = Figure(figsize=(0.7 * _WIDTH, 3.0))
+        figure = _Picture(figsize=(0.7 * _WIDTH, 3.0))
         in_plane = figure.subplots()
     else:
-        figure = Figure(figsize=(_WIDTH, 5.2))
+        figure = _Picture(figsize=(_WIDTH, 5.2))
         grid = figure.add_gridspec(2, 2, height_ratios=[1.5, 1])
         globe = figure.add_subplot(grid[0, :], projection="hammer")
         mesh = panels.sphere_map(globe, state, points=int(np.clip(2 * state.lmax, 241, 721)))
@@ -99,7 +116,7 @@ def _history(history: History) -> Figure:
 
 def _spectrum(spectrum: Spectrum) -> Figure:
     values, count = spectrum.eigenvalues, min(4, len(spectrum.eigenvalues))
-    figure = Figure(figsize=(_WIDTH, 3.2))
+    figure = _Picture(figsize=(_WIDTH, 3.2))
     grid = figure.add_gridspec(2, 3, width_ratios=[1.2, 1, 1])
     plane = figure.add_subplot(grid[:, 0])
     plane.axvline(0, color="0.5", linewidth=0.8)
@@ -169,5 +186,5 @@ def _sweep(table: Sweep) -> Figure:
 def _panels(count: int) -> tuple[Figure, list[Any]]:
     columns = 3 if count in (3, 5, 6) else min(count, 2)
     rows = -(-count // columns)
-    figure = Figure(figsize=(_WIDTH, 0.4 + 2.2 * rows))
+    figure = _Picture(figsize=(_WIDTH, 0.4 + 2.2 * rows))
     return figure, [figure.add_subplot(rows, columns, number + 1) for number in range(count)]

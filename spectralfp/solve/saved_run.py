@@ -1,5 +1,6 @@
 """A transient that saves itself as it goes, and resumes."""
 
+import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from functools import partial
@@ -9,16 +10,18 @@ import numpy as np
 
 from spectralfp import parallel
 from spectralfp.arrays import Array
-from spectralfp.errors import InputError
+from spectralfp.errors import InputError, StorageError
 from spectralfp.model.mixture import Mixture
 from spectralfp.model.problem import Problem
+from spectralfp.parallel.comparison import agree_to_rounding
+from spectralfp.parallel.signals import terminating_tidily, uninterrupted
 from spectralfp.results import layout
 from spectralfp.results.base import contents_of
 from spectralfp.results.history import History, stacked
 from spectralfp.solve.options import Options
 from spectralfp.solve.records import Snapshot
 from spectralfp.storage import archive
-from spectralfp.storage.files import PathLike, claimed, real_path, uninterrupted
+from spectralfp.storage.files import PathLike, claimed, real_path
 from spectralfp.storage.journal import Journal
 
 _BUFFER_BYTES = 1 << 20
@@ -47,8 +50,9 @@ def run_to_file(
     overwrite: bool,
 ) -> History:
     """Save ``snapshots(done, checkpoints)`` to `path`. Under MPI, rank 0 writes for all."""
-    parallel.require_same("evolve with out=", (str(path), run.problem))
-    with ExitStack() as stack:
+    saving = {"out": os.fspath(path), "resume": resume, "overwrite": overwrite}
+    parallel.require_same("evolve with out=", run._asdict() | saving)
+    with terminating_tidily(), ExitStack() as stack:
         parallel.on_root(lambda: stack.enter_context(claimed(path, overwrite=overwrite or resume)))
         done, saved = parallel.on_root(lambda: _progress_in(path, run) if resume else (0, {}))
         writer = _Writer(run, path, done)
@@ -58,8 +62,26 @@ def run_to_file(
                     parallel.on_root(partial(writer.add, state))
         finally:
             writer.flush(publishing=True)  # so Ctrl-C or a failure loses nothing that was finished
-        parallel.on_root(lambda: None)  # no rank reads before the file is whole
+        return _read_on_every_rank(path)
+
+
+def _read_on_every_rank(path: PathLike) -> History:
+    """A node with a disk of its own, or a stale cache, may find an older file under the name."""
+
+    def read() -> History:
         return History(*layout.stored_parts(archive.read(path)))
+
+    def outline(history: History) -> tuple[int, bytes]:
+        return len(history), history[-1].coefficients.tobytes()
+
+    if parallel.world() is None:
+        return read()
+    written = parallel.on_root(lambda: outline(read()))  # no rank reads before the file is whole
+    if outline(history := read()) != written:
+        raise StorageError(
+            f"this rank does not see the {path} that rank 0 wrote; all ranks need one file system"
+        )
+    return history
 
 
 def check_resume_options(out: PathLike | None, resume: bool, overwrite: bool) -> None:
@@ -78,7 +100,7 @@ def require_same_parameters(
     for name in dict.fromkeys([*saved, *now]):
         before, after = saved.get(name), now.get(name)
         if isinstance(before, np.ndarray) or isinstance(after, np.ndarray):
-            if not _agree(before, after):
+            if not agree_to_rounding(np.asarray(before), np.asarray(after)):
                 differences.append(f"{name} differs")
         elif before != after:
             differences.append(f"{name} was {before}, and is now {after}")
@@ -97,14 +119,6 @@ def _problem_parameters(problem: Problem | Mixture) -> dict[str, Any]:
     if isinstance(problem, Problem):
         description["pe"] = problem.pe
     return description | arrays
-
-
-def _agree(before: Any, after: Any) -> bool:
-    """Another machine may round an expansion differently."""
-    if before is None or after is None or before.shape != after.shape:
-        return False
-    scale = np.abs(after[np.isfinite(after)]).max(initial=0)
-    return bool(np.allclose(before, after, rtol=0, atol=1e-13 * scale))
 
 
 def _progress_in(path: PathLike, run: Run) -> tuple[int, dict[str, Array]]:

@@ -1,6 +1,7 @@
 """HDF5 files of arrays with named dimensions, which xarray and netCDF readers open."""
 
 import io
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -11,10 +12,12 @@ import numpy as np
 
 from spectralfp.arrays import Array
 from spectralfp.errors import InputError
-from spectralfp.storage.files import PathLike, real_path, replacing, uninterrupted
+from spectralfp.parallel.signals import uninterrupted
+from spectralfp.storage.files import PathLike, replacing
+from spectralfp.storage.watched import WatchedFile
 from spectralfp.version import __version__
 
-FORMAT_VERSION = 1
+NEWEST_FORMAT_VERSION = 2
 _GROWING = ("time", "mode")  # dimensions that a running job extends
 _BLOCK_BYTES = 1 << 20
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -27,6 +30,7 @@ class Archive:
     attributes: dict[str, Any]
     variables: dict[str, tuple[tuple[str, ...], Any]]  # name: (dimensions, values)
     internal: dict[str, Array] = field(default_factory=dict)  # kept out of xarray's sight
+    format_version: int = 1  # the lowest that can hold it, so that older releases open it
 
 
 def write(path: PathLike, archive: Archive) -> None:
@@ -38,8 +42,10 @@ def write(path: PathLike, archive: Archive) -> None:
 def extend(path: Path, archive: Archive) -> None:
     """Create a file, or add to its time axis and replace its attributes and internal arrays."""
     with _open_for_writing(path) as file:
-        file.attrs.update(format="spectralfp", format_version=FORMAT_VERSION)
+        file.attrs["format"] = "spectralfp"
+        version = max(archive.format_version, file.attrs.get("format_version", 1))
         file.attrs.update({"package_version": __version__} | archive.attributes)
+        file.attrs["format_version"] = version
         offset = len(file["time"]) if "time" in file else 0
         for name, (dimensions, values) in archive.variables.items():
             if name not in file:
@@ -58,31 +64,23 @@ def extend(path: Path, archive: Archive) -> None:
 
 def read(path: PathLike) -> Archive:
     """Open a file that `write` or `extend` made, or say what else it is."""
-    import h5py
-
-    try:
-        with real_path(path).open("rb") as raw:
-            start = raw.read(len(_SIGNATURE))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if not _SIGNATURE.startswith(start):
-        raise InputError(f"{path} is not a spectralfp result: it is not an HDF5 file")
-    with reporting_damage(path):
-        file = h5py.File(real_path(path), "r", locking="best-effort", rdcc_nbytes=_BLOCK_BYTES)
+    source = _Source(path)
+    with source.reading() as file:
         attributes = dict(file.attrs)
         if str(attributes.get("format")) != "spectralfp":
             raise InputError(f"{path} is an HDF5 file, but not a spectralfp result")
-        if attributes["format_version"] > FORMAT_VERSION:
+        if (version := int(attributes["format_version"])) > NEWEST_FORMAT_VERSION:
             raise InputError(
-                f"{path} has format version {attributes['format_version']}, newer than the "
-                f"{FORMAT_VERSION} that spectralfp {__version__} reads; upgrade spectralfp"
+                f"{path} has format version {version}, newer than the {NEWEST_FORMAT_VERSION} "
+                f"that spectralfp {__version__} reads; upgrade spectralfp"
             )
         variables = {
-            name: (tuple(axis.label for axis in item.dims), _values(item, path))
+            name: (tuple(axis.label for axis in item.dims), _values(item, source))
             for name, item in file.items()
             if name != "internal"
         }
-        return Archive(attributes, variables, {k: v[...] for k, v in file["internal"].items()})
+        internal = {name: item[...] for name, item in file["internal"].items()}
+    return Archive(attributes, variables, internal, version)
 
 
 @contextmanager
@@ -98,18 +96,37 @@ def reporting_damage(path: PathLike) -> Iterator[None]:
         ) from None
 
 
+class _Source:
+    """An open HDF5 file, which closes when the last array that needs it is gone."""
+
+    def __init__(self, path: PathLike) -> None:
+        import h5py
+
+        self._raw = WatchedFile(path)
+        with self._raw.unchanged(), reporting_damage(path):
+            if not _SIGNATURE.startswith(self._raw.read(len(_SIGNATURE))):
+                raise InputError(f"{path} is not a spectralfp result: it is not an HDF5 file")
+            self._file = h5py.File(self._raw, "r", rdcc_nbytes=_BLOCK_BYTES)
+        weakref.finalize(self, self._file.close)  # also at exit, while Python can still serve it
+
+    @contextmanager
+    def reading(self) -> Iterator[Any]:
+        with self._raw.unchanged(), reporting_damage(self._raw.path):
+            yield self._file
+
+
 class StoredArray:
     """An array that is read from its file when sliced."""
 
-    def __init__(self, dataset: Any, path: PathLike) -> None:
-        self._dataset, self._path = dataset, path
+    def __init__(self, dataset: Any, source: _Source) -> None:
+        self._dataset, self._source = dataset, source
         self.shape, self.dtype = dataset.shape, dataset.dtype
 
     def __len__(self) -> int:
         return self.shape[0]
 
     def __getitem__(self, index: Any) -> Array:
-        with reporting_damage(self._path):
+        with self._source.reading():
             return self._dataset[index]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
@@ -119,11 +136,11 @@ class StoredArray:
         return np.asarray, (self[...],)
 
 
-def _values(dataset: Any, path: PathLike) -> Any:
+def _values(dataset: Any, source: _Source) -> Any:
     if dataset.dtype.kind == "O":
         return dataset.asstr()[...]
     is_long = dataset.nbytes > _BLOCK_BYTES and dataset.dims[0].label == "time"
-    return StoredArray(dataset, path) if is_long else dataset[...]
+    return StoredArray(dataset, source) if is_long else dataset[...]
 
 
 def _create(file: Any, name: str, dimensions: tuple[str, ...], values: Any) -> None:
@@ -200,7 +217,7 @@ class _ForgivingFile(io.FileIO):
 def _open_for_writing(path: Path) -> Iterator[Any]:
     import h5py
 
-    is_new = not path.exists()
+    is_new = not path.exists() or not path.stat().st_size
     with uninterrupted(), _ForgivingFile(path, "w+" if is_new else "r+") as raw:
         try:
             with h5py.File(raw, "w" if is_new else "r+", track_order=True) as file:

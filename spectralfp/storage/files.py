@@ -1,8 +1,9 @@
 """Claiming an output path, and replacing it in one step."""
 
-import fcntl
+import hashlib
 import os
-import signal
+import re
+import stat
 import threading
 import time
 import uuid
@@ -12,13 +13,16 @@ from pathlib import Path
 
 from spectralfp import parallel
 from spectralfp.errors import InputError, Notice, SpectralFPError, StorageError, warn
+from spectralfp.storage.locks import locked
 
 PathLike = str | os.PathLike[str]
 _held: set[tuple[Path, int]] = set()  # a thread may claim again what it already holds
+_ACCESS_LIST = "system.posix_acl_access"
+_STALE_SECONDS = 3600  # without locks, only its age tells that a working file is abandoned
 
 
 @contextmanager
-def claimed(path: PathLike, *, overwrite: bool, wait_seconds: float = 0.0) -> Iterator[None]:
+def claimed(path: PathLike, *, overwrite: bool, is_brief: bool = False) -> Iterator[None]:
     """Prove that `path` can be written, and keep other runs from writing it meanwhile."""
     target = real_path(path)
     with ExitStack() as stack:
@@ -28,7 +32,7 @@ def claimed(path: PathLike, *, overwrite: bool, wait_seconds: float = 0.0) -> It
             if target.exists() and not target.is_file():
                 raise InputError(f"cannot write {path}: it is not a regular file")
             if (target, threading.get_ident()) not in _held:
-                stack.enter_context(_locked(target, wait_seconds))
+                stack.enter_context(_holding(target, is_brief))
         except BlockingIOError:
             raise InputError(
                 f"another run is writing {path}; wait, or choose another name"
@@ -43,53 +47,78 @@ def claimed(path: PathLike, *, overwrite: bool, wait_seconds: float = 0.0) -> It
 
 
 @contextmanager
-def _locked(target: Path, wait_seconds: float) -> Iterator[None]:
-    """Hold a lock that dies with the process, on a file that is removed afterwards."""
-    lock_path, deadline = beside(target, "lock"), time.monotonic() + wait_seconds
-    while True:
-        with lock_path.open("a") as lock:
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                if time.monotonic() >= deadline:
-                    raise
-                time.sleep(0.02)
-                continue
-            except OSError:
-                warn(f"this file system has no locks, so keep other runs off {target}", Notice)
-            if os.fstat(lock.fileno()).st_nlink == 0:
-                continue  # its last holder removed it between our opening and locking it
-            _held.add((target, threading.get_ident()))
-            try:
-                yield
-            finally:
-                _held.discard((target, threading.get_ident()))
-                lock_path.unlink(missing_ok=True)
-            return
+def _holding(target: Path, is_brief: bool) -> Iterator[None]:
+    # The ranks of one job may all save the same result, and then take turns.
+    wait_seconds = 60 if is_brief and parallel.world() is not None else 0
+    with locked(_beside(target, "lock"), wait_seconds) as lock:
+        if not lock.is_enforced:
+            warn(f"this file system has no locks, so keep other runs off {target}", Notice)
+        if lock.was_abandoned or not is_brief:  # listing a large folder would slow every save
+            _remove_leftovers(target, 0 if lock.is_enforced else _STALE_SECONDS)
+        _held.add((target, threading.get_ident()))
+        try:
+            yield
+        finally:
+            _held.discard((target, threading.get_ident()))
+
+
+def _remove_leftovers(target: Path, least_age: float) -> None:
+    """Remove the working files of runs that were killed while they wrote `target`."""
+    pattern = re.compile(re.escape(_beside(target, "").name) + r"([0-9a-f]{8}\.)?part")
+    with suppress(OSError):
+        for name in filter(pattern.fullmatch, os.listdir(target.parent)):
+            leftover = target.with_name(name)
+            with suppress(OSError):
+                if not least_age or time.time() - leftover.stat().st_mtime > least_age:
+                    leftover.unlink()
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """A scratch path that becomes `path` only if the block succeeds. Folders are created."""
+    """An empty scratch file that becomes `path` only if the block succeeds. Folders are created."""
     target = real_path(path)
     with suppress(OSError):  # `claimed` names the cause
         target.parent.mkdir(parents=True, exist_ok=True)
-    scratch = beside(target, f"{uuid.uuid4().hex[:8]}.part")
-    # The ranks of one job may all save the same result, and then take turns.
-    with claimed(path, overwrite=True, wait_seconds=0 if parallel.world() is None else 60):
+    with claimed(path, overwrite=True, is_brief=True), reporting_failure(path):
+        scratch = new_scratch(target)
         try:
-            with reporting_failure(path):
-                yield scratch
-                publish(scratch, target)
+            yield scratch
+            publish(scratch, target)
         finally:
             scratch.unlink(missing_ok=True)
+
+
+def new_scratch(target: Path) -> Path:
+    """An empty working file beside `target`; a private one, if `target` might be private."""
+    scratch = _beside(target, f"{uuid.uuid4().hex[:8]}.part")
+    scratch.touch(0o600 if target.exists() else 0o666, exist_ok=False)
+    return scratch
 
 
 def publish(scratch: Path, target: Path) -> None:
     """Put `scratch` in the place of `target`, after its bytes have reached the disk."""
     with scratch.open("rb+") as file:
+        _copy_permissions(target, file.fileno())
         os.fsync(file.fileno())
     scratch.replace(target)
+
+
+def _copy_permissions(source: Path, descriptor: int) -> None:
+    """The owner, group, mode and access list, as far as this user and file system allow."""
+    try:
+        status = source.stat()
+    except FileNotFoundError:
+        return
+    for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
+        with suppress(OSError):
+            os.fchown(descriptor, owner, group)
+    with suppress(OSError):
+        os.fchmod(descriptor, stat.S_IMODE(status.st_mode))
+    with suppress(OSError, AttributeError):  # only Linux has these calls
+        if _ACCESS_LIST in os.listxattr(source):
+            os.setxattr(descriptor, _ACCESS_LIST, os.getxattr(source, _ACCESS_LIST))
+        else:
+            os.removexattr(descriptor, _ACCESS_LIST)  # one that the folder handed down
 
 
 @contextmanager
@@ -105,29 +134,14 @@ def reporting_failure(path: PathLike) -> Iterator[None]:
         ) from None
 
 
-@contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Hold back Ctrl-C and SIGTERM until the block ends; HDF5 cannot be left midway."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    received: list[int] = []
-    numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) is not None]
-    handlers = {n: signal.signal(n, lambda number, _: received.append(number)) for n in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        if received:
-            signal.raise_signal(received[0])
-
-
 def real_path(path: PathLike) -> Path:
     """Where `path` leads, so that a link is written through and not replaced."""
-    return Path(os.path.realpath(Path(path).expanduser()))
+    return Path(os.path.realpath(os.path.expanduser(path)))
 
 
-def beside(target: Path, suffix: str) -> Path:
-    """A hidden working file next to `target`."""
-    return target.with_name(f".{target.name}.{suffix}")
+def _beside(target: Path, suffix: str) -> Path:
+    """A hidden working file next to `target`, whose name fits however long that one's is."""
+    name = os.fsencode(target.name)
+    if len(name) + len("..12345678.part") > os.pathconf(target.parent, "PC_NAME_MAX") > 0:
+        name = hashlib.sha256(name).hexdigest()[:32].encode()
+    return target.with_name(f".{os.fsdecode(name)}.{suffix}")

@@ -3,16 +3,11 @@
 import shutil
 import time
 from collections.abc import Callable
+from pathlib import Path
 
+from spectralfp.parallel.signals import uninterrupted
 from spectralfp.storage import archive
-from spectralfp.storage.files import (
-    PathLike,
-    beside,
-    publish,
-    real_path,
-    reporting_failure,
-    uninterrupted,
-)
+from spectralfp.storage.files import PathLike, new_scratch, publish, real_path, reporting_failure
 
 _LEAST_INTERVAL_SECONDS = 0.25
 _TIME_SHARE = 0.1  # of a run that saving may take
@@ -46,8 +41,7 @@ class Journal:
 
     def __init__(self, path: PathLike, *, keep_existing: bool) -> None:
         self._path, self._target = path, real_path(path)
-        self._working = beside(self._target, "part")
-        self._working.unlink(missing_ok=True)  # left by a run that was killed
+        self._working: Path | None = None
         self._continues = keep_existing
         self._copy_seconds = 0.0
         self.pacer = Pacer()
@@ -55,20 +49,22 @@ class Journal:
     def add(self, rows: archive.Archive, *, publishing: bool) -> None:
         """Append `rows`, and with `publishing` make everything so far visible."""
         with uninterrupted(), reporting_failure(self._path):
+            working, self._working = self._working or new_scratch(self._target), None
             try:
-                if self._continues and not self._working.exists():
+                if self._continues and not working.stat().st_size:
                     began = time.monotonic()
-                    shutil.copyfile(self._target, self._working)
+                    shutil.copyfile(self._target, working)
                     self._copy_seconds = time.monotonic() - began
                 if publishing:
-                    self.pacer.save(lambda: self._publish(rows), self._copy_seconds)
+                    self.pacer.save(lambda: self._publish(working, rows), self._copy_seconds)
                 else:
-                    archive.extend(self._working, rows)
+                    archive.extend(working, rows)
+                    self._working = working
             except BaseException:
-                self._working.unlink(missing_ok=True)
+                working.unlink(missing_ok=True)
                 raise
 
-    def _publish(self, rows: archive.Archive) -> None:
-        archive.extend(self._working, rows)
-        publish(self._working, self._target)
+    def _publish(self, working: Path, rows: archive.Archive) -> None:
+        archive.extend(working, rows)
+        publish(working, self._target)
         self._continues = True

@@ -1,6 +1,7 @@
 """Steady states over a grid of shapes and Péclet numbers."""
 
 import hashlib
+import os
 import warnings
 from contextlib import ExitStack
 from dataclasses import replace
@@ -15,6 +16,7 @@ from spectralfp.model import flows
 from spectralfp.model.flow import Flow
 from spectralfp.model.particle import Spheroid
 from spectralfp.model.problem import Problem, chosen_diffusion
+from spectralfp.parallel.signals import terminating_tidily, uninterrupted
 from spectralfp.results import summary
 from spectralfp.sharing import share
 from spectralfp.solve.options import Options, Rng, harmonic_where_possible
@@ -22,7 +24,7 @@ from spectralfp.solve.saved_run import check_resume_options, require_same_parame
 from spectralfp.solve.steady import linear_dynamics, spectrum, steady, steady_dynamics
 from spectralfp.storage.files import PathLike, claimed, real_path
 from spectralfp.storage.journal import Pacer
-from spectralfp.studies.sweep_table import Row, Sweep
+from spectralfp.studies.sweep_table import Row, Sweep, read_sweep, rows_of
 
 MAX_CASES = 100_000
 
@@ -79,7 +81,13 @@ def sweep(
     if relaxation and options.method == "langevin":
         raise InputError("relaxation times need a spectral method, not langevin")
     settings = _settings(base, shapes, pes, relaxation) | options.settings()
-    parallel.require_same("sweep", (settings, str(out)))
+    cases_and_flow = {
+        "shapes": np.array([s.aspect_ratio for s in shapes]),
+        "pe": pes,
+        "problem": base,
+    }
+    saving = {"out": out and os.fspath(out), "resume": resume, "overwrite": overwrite}
+    parallel.require_same("sweep", settings | cases_and_flow | saving)
 
     def work(case: int) -> Row:
         shape, column = shapes[case // len(pes)], case % len(pes)
@@ -91,7 +99,7 @@ def sweep(
             | {"aspect_ratio": shape.aspect_ratio, "case": case, "method": options.method}
         )
 
-    with ExitStack() as stack:
+    with terminating_tidily(), ExitStack() as stack:
         if out is not None:
             parallel.on_root(
                 lambda: stack.enter_context(claimed(out, overwrite=overwrite or resume))
@@ -102,17 +110,17 @@ def sweep(
         collector = _Collector(rows, settings, out)
         try:
             share(cases, work, collector.add)
-        except BaseException:
-            collector.save()  # so that Ctrl-C loses nothing that was finished
-            raise
-        table = parallel.on_root(collector.save)
+        finally:  # a signal loses nothing that was finished, and no rank leaves before the save
+            with uninterrupted():
+                parallel.on_root(collector.save)
+        table = parallel.on_root(lambda: Sweep(rows, settings))
     if inaccurate := np.count_nonzero(table["status"] == "inaccurate"):
         warn(f"{inaccurate} of {len(table)} cases miss tol; see the column reason", AccuracyWarning)
     return table
 
 
 class _Collector:
-    """Rank 0's rows, saved whenever that is due."""
+    """Adds to rank 0's list of rows, and saves it whenever that is due."""
 
     def __init__(self, rows: list[Row], settings: dict[str, Any], out: PathLike | None) -> None:
         self._rows, self._settings, self._out = rows, settings, out
@@ -125,12 +133,10 @@ class _Collector:
         if self._out is not None and self._pacer.is_due:
             self._pacer.save(self.save)
 
-    def save(self) -> Sweep:
-        table = Sweep(self._rows, self._settings)
-        if self._out is not None and len(table) > self._saved:
-            table.save(self._out)
-            self._saved = len(table)
-        return table
+    def save(self) -> None:
+        if self._out is not None and len(self._rows) > self._saved:
+            Sweep(self._rows, self._settings).save(self._out)
+            self._saved = len(self._rows)
 
 
 def _solved(
@@ -191,9 +197,9 @@ def _settings(
 def _finished_rows(path: PathLike, settings: dict[str, Any]) -> list[Row]:
     if not real_path(path).exists():
         return []
-    saved = Sweep._read(path)
+    saved = read_sweep(path)
     require_same_parameters(path, saved.settings, settings)
-    return [row for row in saved._rows if row["status"] != "failed"]
+    return [row for row in rows_of(saved) if row["status"] != "failed"]
 
 
 def _cheapest_first(shapes: list[Spheroid], pes: Array) -> list[int]:

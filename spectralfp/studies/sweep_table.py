@@ -26,6 +26,10 @@ class Sweep:
 
     def __init__(self, rows: list[Row], settings: Mapping[str, Any]) -> None:
         self._rows, self.settings = sorted(rows, key=lambda row: row["case"]), dict(settings)
+        fullest_first = sorted(self._rows, key=len, reverse=True)
+        names = dict.fromkeys(name for row in fullest_first for name in row)
+        last = ("aspect_ratio", "case", *_TEXT)
+        self._names = (*(name for name in names if name not in last), *last)
 
     def __repr__(self) -> str:
         return f"<Sweep of {len(self)} cases, {len(self.failures)} failed>"
@@ -36,15 +40,12 @@ class Sweep:
     def __getitem__(self, name: str) -> Array:
         if name not in self.columns:
             raise InputError(f"the sweep has no column {name!r}; it has {', '.join(self.columns)}")
-        return self._column(name)
+        return np.array([row.get(name, np.nan) for row in self._rows])
 
     @property
     def columns(self) -> list[str]:
         """The names of the columns. A cell is NaN where its case gives no value."""
-        fullest_first = sorted(self._rows, key=len, reverse=True)
-        names = dict.fromkeys(name for row in fullest_first for name in row)
-        last = ("aspect_ratio", "case", *_TEXT)
-        return [*(name for name in names if name not in last), *last]
+        return list(self._names)
 
     @property
     def failures(self) -> list[tuple[float, float, str]]:
@@ -65,54 +66,61 @@ class Sweep:
     def save(self, path: PathLike) -> None:
         """Write the table as CSV if the name ends in .csv, else as HDF5."""
         if is_csv(path):
-            self._write_csv(path)
+            write_sweep_csv(self, path)
             return
         attributes = {"kind": "sweep", "method": self.settings["method"]}
         attributes |= {"settings": json.dumps(self.settings)}
-        variables: dict[str, Any] = {n: (("case",), self._column(n)) for n in self.columns}
+        variables: dict[str, Any] = {n: (("case",), self[n]) for n in self.columns}
         archive.write(path, archive.Archive(attributes, variables))
 
-    def _column(self, name: str) -> Array:
-        return np.array([row.get(name, np.nan) for row in self._rows])
 
-    def _write_csv(self, path: PathLike) -> None:
-        # A column rather than a comment line, which most CSV readers would trip over.
-        settings = json.dumps(self.settings, separators=(";", "=")).replace('"', "'")
-        names = self.columns
-        rows = ([*(row.get(name, np.nan) for name in names), settings] for row in self._rows)
-        write_csv(path, [*names, "settings"], rows)
+def rows_of(table: Sweep) -> list[Row]:
+    """The table's rows, each with every column."""
+    return _rows_from({name: table[name] for name in table.columns})
 
-    @classmethod
-    def _from_archive(cls, stored: archive.Archive) -> "Sweep":
-        columns = {name: values.tolist() for name, (_, values) in stored.variables.items()}
-        rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-        return cls(rows, json.loads(stored.attributes["settings"]))
 
-    @classmethod
-    def _read(cls, path: PathLike) -> "Sweep":
-        """The sweep in a CSV or HDF5 file."""
-        if not is_csv(path):
-            stored = archive.read(path)
-            if stored.attributes.get("kind") != "sweep":
-                raise InputError(f"{path} holds a {stored.attributes.get('kind')}, not a sweep")
-            with archive.reporting_damage(path):
-                return cls._from_archive(stored)
-        try:
-            with real_path(path).open(newline="", encoding="utf-8-sig") as file:
-                lines = list(csv.DictReader(file, strict=True))
-            text = lines[0]["settings"]
-            settings = json.loads(text.translate(str.maketrans(";='", ',:"')))
-            if any(line.pop("settings") != text for line in lines):
-                raise ValueError
-            rows = [
-                {k: v if k in _TEXT else float(v or "nan") for k, v in line.items()}
-                for line in lines
-            ]
-            return cls([row | {"case": int(row["case"])} for row in rows], settings)
-        except OSError as error:
-            raise InputError(f"cannot read {path}: {error.strerror}") from None
-        except (ValueError, LookupError, TypeError, AttributeError, csv.Error):
-            raise InputError(
-                f"{path} is not a table as sweep writes it: it is another file, or has been cut "
-                "short or edited"
-            ) from None
+def write_sweep_csv(table: Sweep, path: PathLike) -> None:
+    """Write a CSV file, whatever its name."""
+    # A column rather than a comment line, which most CSV readers would trip over.
+    settings = json.dumps(table.settings, separators=(";", "=")).replace('"', "'")
+    rows = zip(*(table[name].tolist() for name in table.columns), strict=True)
+    write_csv(path, [*table.columns, "settings"], ([*row, settings] for row in rows))
+
+
+def sweep_from_archive(stored: archive.Archive) -> Sweep:
+    """The sweep that `Sweep.save` wrote."""
+    rows = _rows_from({name: values for name, (_, values) in stored.variables.items()})
+    return Sweep(rows, json.loads(stored.attributes["settings"]))
+
+
+def read_sweep(path: PathLike) -> Sweep:
+    """The sweep in a CSV or HDF5 file."""
+    if not is_csv(path):
+        stored = archive.read(path)
+        if stored.attributes.get("kind") != "sweep":
+            raise InputError(f"{path} holds a {stored.attributes.get('kind')}, not a sweep")
+        with archive.reporting_damage(path):
+            return sweep_from_archive(stored)
+    try:
+        with real_path(path).open(newline="", encoding="utf-8-sig") as file:
+            lines = list(csv.DictReader(file, strict=True))
+        text = lines[0]["settings"]
+        settings = json.loads(text.translate(str.maketrans(";='", ',:"')))
+        if any(line.pop("settings") != text for line in lines):
+            raise ValueError
+        rows = [
+            {k: v if k in _TEXT else float(v or "nan") for k, v in line.items()} for line in lines
+        ]
+        return Sweep([row | {"case": int(row["case"])} for row in rows], settings)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, LookupError, TypeError, AttributeError, csv.Error):
+        raise InputError(
+            f"{path} is not a table as sweep writes it: it is another file, or has been cut "
+            "short or edited"
+        ) from None
+
+
+def _rows_from(columns: dict[str, Array]) -> list[Row]:
+    cells = zip(*(values.tolist() for values in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in cells]

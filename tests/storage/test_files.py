@@ -112,7 +112,7 @@ def test_files_that_cannot_be_read_each_get_their_message():
     for name in ("newer", "gutted", "flipped"):
         Path(f"{name}.h5").write_bytes(whole)
     with h5py.File("newer.h5", "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     with h5py.File("gutted.h5", "r+") as file:
         del file["a4"]
         offset = file["coefficients"].id.get_chunk_info(0).byte_offset
@@ -125,7 +125,7 @@ def test_files_that_cannot_be_read_each_get_their_message():
         ("empty", "truncated"),
         ("cut", "truncated"),
         ("foreign", "not a spectralfp result"),
-        ("newer", "version 2.*upgrade"),
+        ("newer", "version 3.*upgrade"),
         ("gutted", "damaged"),
         ("flipped", "damaged"),
     ]:

@@ -3,8 +3,10 @@
 import logging
 import os
 from functools import cache
+from importlib.util import find_spec
 from typing import Any
 
+from spectralfp import parallel
 from spectralfp.errors import InputError
 
 INSTALL_RECIPE = (
@@ -39,6 +41,8 @@ def _imported() -> Any:
     had_thread_limit = "NUMEXPR_MAX_THREADS" in os.environ
     logging.disable(logging.WARNING)  # it warns of threads, which we limit ourselves
     try:
+        if find_spec("dedalus"):
+            parallel.start_mpi()
         import dedalus.public as module
     except (ImportError, RuntimeError, OSError) as error:  # mpi4py without MPI: RuntimeError
         return error
