@@ -120,9 +120,14 @@ def single_threaded() -> Iterator[None]:
 @cache
 def _thread_pools() -> Any:
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
+
+    was_set = "KMP_DUPLICATE_LIB_OK" in os.environ
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    controller = ThreadpoolController()
+    if not was_set:  # the import sets it, and the user's own programs would inherit that
+        os.environ.pop("KMP_DUPLICATE_LIB_OK", None)
+    return controller
 
 
 @cache
