@@ -1,1 +1,80 @@
 """The commands that read flow files."""
+
+import json
+import math
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from spectralfp.cli.commands import app
+from spectralfp.cli.flow_options import Reading
+from spectralfp.cli.options import Json
+from spectralfp.cli.parsing import with_groups
+
+FlowFile = Annotated[
+    Path, typer.Argument(help="A table, a workbook, or .vtp or .vtk lines.", metavar="FILE")
+]
+
+
+@app.command()
+@with_groups
+def flows(file: FlowFile, reading: Reading, json: Json = False) -> None:
+    """List the records of a flow file, and how each was understood."""
+    from spectralfp.readers.records import read_records
+    from spectralfp.readers.selection import selected, summary
+
+    records = read_records(file, reading.keywords()["columns"], only_flow=True)
+    if reading.select is not None:
+        records = selected(str(file), records, reading.select, reading.holds)
+    summaries = [summary(record, reading.holds) for record in records]
+    if json:
+        _print_json({"records": [_finite(facts) for facts in summaries]})
+    else:
+        _print_records(file, summaries)
+
+
+def _print_json(data: dict[str, Any]) -> None:
+    print(json.dumps(data, allow_nan=False))
+
+
+def _finite(facts: dict[str, Any]) -> dict[str, Any]:
+    return {
+        k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in facts.items()
+    }
+
+
+def _print_records(file: Path, summaries: list[dict[str, Any]]) -> None:
+    from spectralfp.readers.selection import one_line
+
+    count = f"{len(summaries):,} record{'s' * (len(summaries) > 1)}"
+    lines = [f"{file} ({summaries[0]['source']}): {count}"]
+    shared: dict[str, list[int]] = {}
+    for facts in summaries:
+        lines.append(f"  {one_line(facts)}")
+        for line in [] if facts["refusal"] else _understanding(facts):
+            shared.setdefault(line, []).append(facts["number"])
+    for line, numbers in shared.items():
+        which = ", ".join(map(str, numbers[:8])) + ", ..." * (len(numbers) > 8)
+        lines.append(line if len(numbers) == len(summaries) else f"in {which}: {line}")
+    encoding = sys.stdout.encoding or "utf-8"  # labels may be in any script
+    print("\n".join(lines).encode(encoding, "replace").decode(encoding))
+
+
+def _understanding(facts: dict[str, Any]) -> list[str]:
+    """Each role with its column, which also shows a gradient's index order."""
+    columns = []
+    for role, column in facts["columns"].items():
+        title, unit = column["title"], column["unit"]
+        title += f" [{unit}]" if unit and title[-1] not in ")]}" else ""
+        columns.append(
+            f"{role[:2]}/{role[2:]} = {title}" if role[0] == "d" else f"{role} = {title}"
+        )
+    has_units = any(column["unit"] for column in facts["columns"].values())
+    rule = "each row holds since the one before" if facts["holds"] else "linear between rows"
+    return [
+        f"columns: {', '.join(columns)}",
+        rule + "; no units are given, so the numbers are used as they are" * (not has_units),
+        *(f"note: {note}" for note in facts["notes"]),
+    ]

@@ -1,14 +1,44 @@
 """The options that describe a flow."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import spectralfp as sfp
 from spectralfp.cli.parsing import in_problem, numbers
 from spectralfp.errors import InputError
 
 FLOWS = ("shear", "uniaxial", "biaxial", "planar", "oscillatory", "rest")
+
+
+@dataclass
+class Reading:
+    """How to read a file of flows."""
+
+    select: Annotated[
+        str | None, in_problem("Its record: a number, a label, or steps 2-4.", metavar="N")
+    ] = None
+    columns: Annotated[
+        str | None, in_problem("Its columns, as time=Zeit,shear_rate=3.", metavar="LIST")
+    ] = None
+    holds: Annotated[
+        bool | None, in_problem("Its rows are holds, or joined linearly.", "--holds/--linear")
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """The arguments of `read_flow_table` that these options stand for."""
+        columns = None
+        if self.columns is not None:
+            # A name may hold commas, so only one that a role follows ends it.
+            items = [item.partition("=") for item in re.split(r"[,;](?=\s*\w+\s*=)", self.columns)]
+            columns = {role.strip(): name for role, _, name in items}
+            if not all(name for _, _, name in items) or len(columns) < len(items):
+                raise InputError(
+                    "--columns takes each role once, with a name or position, as in "
+                    f'"time=Zeit,shear_rate=3"; not {self.columns!r}'
+                )
+        return {"select": self.select, "columns": columns, "holds": self.holds}
 
 
 @dataclass
@@ -23,6 +53,7 @@ class Flow:
         str | None, in_problem("Rows of du_i/dx_j, as 0,1,0,0,0,0,0,0,0.", metavar="LIST")
     ] = None
     flow_table: Annotated[Path | None, in_problem("The flow along time.", metavar="F.csv")] = None
+    reading: Reading = field(default_factory=Reading)
 
     def made(self) -> "sfp.Flow":
         """The flow that the options describe."""
@@ -44,7 +75,9 @@ class Flow:
         if self.flow_table is not None:
             if rate != 1:
                 raise InputError("--rate does not apply to a flow table, which holds its own rates")
-            return sfp.read_flow_table(self.flow_table, plane=plane)
+            return sfp.read_flow_table(self.flow_table, plane=plane, **self.reading.keywords())
+        if self.reading != Reading():
+            raise InputError("--select, --columns, --holds and --linear go with --flow-table")
         if self.gradient is not None:
             entries = [rate * entry for entry in numbers("--gradient", self.gradient)]
             if len(entries) not in (4, 9):

@@ -1,17 +1,21 @@
-"""Text tables as people save them: any common encoding, delimiter and decimal mark."""
+"""Text tables as people save them: any common encoding and delimiter."""
 
 import codecs
 import csv
 import io
-import math
 import os
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 from spectralfp.errors import InputError
+from spectralfp.readers.numbers import is_number
 
-MAX_BYTES = 256 * 2**20
+MAX_BYTES = 8 * 2**30
+MAX_LINES = 20_000_000
 DELIMITERS = ("\t", ";", ",", "|", " ")
 
 _BYTE_ORDER_MARKS = {  # UTF-32 first, as its mark begins with that of UTF-16
@@ -20,7 +24,10 @@ _BYTE_ORDER_MARKS = {  # UTF-32 first, as its mark begins with that of UTF-16
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_BINARY_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x89HDF", b"%PDF-")
+_LONGEST_LINE = 2**26
+_BINARY_SIGNATURES = (b"\x1f\x8b", b"\x89HDF", b"%PDF-", b"\0\0\0\0")
+# ParaView writes an array of bytes as they are, so that a zero is a NUL.
+_NUL_CELL = re.compile(r"(?<=[,;\t])\0(?=[,;\t]|$)")
 # Bytes that are not UTF-8 count as Windows-1252: digits and our names are alike in all code pages.
 _PLAIN_CHARACTERS = str.maketrans(
     {chr(0xDC00 + byte): bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
@@ -34,10 +41,6 @@ _SPREADSHEET_ERROR = re.compile(
     r'\s*"?#(?:N/A|NV|[^\Wa-z\d][^a-z\s,;]*[!?]|#{2,})"?(?:\s*[,;|]|\s+[-+.\d#])'
 )
 _QUOTED_OR_END_COMMENT = re.compile(r'("[^"]*(?:"|$))|\s#\s.*')
-_NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?")
-_GROUPED_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}([ '’.,])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
-_DECIMALS_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_PYTHON_SPELLING = str.maketrans(",dD", ".ee")
 
 
 class Line(NamedTuple):
@@ -50,23 +53,54 @@ def error_at(source: str, line_number: int, cause: str) -> InputError:
     return InputError(f"{source}, line {line_number}: {cause}")
 
 
-def read_lines(source: str) -> Iterator[Line]:
-    """The lines that are not blank, whatever the file's encoding and line ends."""
-    data = _read_bytes(source)
-    not_text = InputError(f"{source} is not a text table, or is damaged; export it as CSV")
-    if data.startswith(_BINARY_SIGNATURES):
-        raise not_text
-    stream = io.TextIOWrapper(io.BytesIO(data), _encoding(data), errors="surrogateescape")
+def not_a_table(source: str) -> InputError:
+    """The error for a file of a kind that we do not read."""
+    return InputError(
+        f"{source} is not a text table, a workbook or a VTK file, or is damaged; export it as CSV"
+    )
+
+
+@contextmanager
+def opened(source: str) -> Iterator[io.BufferedReader]:
+    """The bytes of a file or pipe."""
+    if os.path.isdir(path := os.path.expanduser(source)):
+        raise InputError(f"cannot read {source}: it is a folder; name a file in it")
     try:
-        for number, text in enumerate(stream, start=1):
-            if "\0" in text:
-                raise not_text
+        file = open(path, "rb")  # noqa: SIM115  (errors within the block have other causes)
+    except OSError as error:
+        raise InputError(f"cannot read {source}: {error.strerror}") from None
+    with file:
+        if os.fstat(file.fileno()).st_size > MAX_BYTES:
+            raise InputError(f"{source} is past the limit of {MAX_BYTES >> 30} GiB; split it")
+        yield file
+
+
+def read_lines(source: str, file: io.BufferedReader) -> Iterator[Line]:
+    """The lines that are not blank, whatever the file's encoding and line ends."""
+    if (start := file.peek(1000)[:1000]).startswith(_BINARY_SIGNATURES):
+        raise not_a_table(source)
+    stream = io.TextIOWrapper(file, _encoding(start), errors="surrogateescape")
+    try:
+        for number, text in enumerate(iter(partial(stream.readline, _LONGEST_LINE), ""), start=1):
+            if "\0" in text and "\0" in (text := _NUL_CELL.sub("", text)):
+                raise not_a_table(source)
+            if number > MAX_LINES:
+                raise InputError(f"{source} is past the limit of {MAX_LINES:,} lines; split it")
             if not text.isascii():
-                text = text.translate(_PLAIN_CHARACTERS)
+                text = plain_characters(text)
             if (text := text.rstrip("\n\x1a")).strip():  # DOS ends a file with Ctrl-Z
                 yield Line(number, text)
     except UnicodeError:
-        raise not_text from None
+        raise not_a_table(source) from None
+    except OSError as error:
+        raise InputError(f"cannot read {source}: {error.strerror}") from None
+    finally:
+        stream.close()
+
+
+def plain_characters(text: str) -> str:
+    """Text with ordinary blanks and minus signs."""
+    return text.translate(_PLAIN_CHARACTERS)
 
 
 def comment_text(text: str) -> str | None:
@@ -79,114 +113,59 @@ def comment_text(text: str) -> str | None:
 
 def split_line(text: str, delimiter: str) -> list[str]:
     """The cells of one line; none if it cannot be split."""
+    text = _prepared(text, delimiter)
+    if '"' not in text:
+        return text.split() if delimiter == " " else list(map(str.strip, text.split(delimiter)))
     try:
-        cells = next(_reader([_prepared(text, delimiter)], delimiter))
+        return list(map(str.strip, next(_reader([text], delimiter))))
     except csv.Error:
         return []
-    return [cell.strip() for cell in cells]
 
 
 def split_rows(
-    source: str, lines: Iterable[Line], delimiter: str, width: int
+    source: str, lines: Iterator[Line], delimiter: str, width: int
 ) -> Iterator[tuple[int, list[str]]]:
     """The line number and cells of each row that is not empty, in a table of `width` columns."""
-    row_lines: list[Line] = []  # several, where a quoted cell holds line breaks
+    pending: list[str] = []
+    reader = _reader(iter(pending.pop, ""), delimiter)
+    for line in lines:
+        if '"' not in line.text:
+            cells = split_line(line.text, delimiter)
+        else:
+            pending.append(_prepared(line.text, delimiter) + "\n")
+            try:
+                cells = list(map(str.strip, next(reader)))
+            except (IndexError, csv.Error):  # it wants another line
+                cells = _quoted_row(source, line, lines, delimiter, width)
+        if any(cells):
+            yield line.number, cells
+
+
+def _quoted_row(
+    source: str, first: Line, rest: Iterator[Line], delimiter: str, width: int
+) -> list[str]:
+    """A row that takes more lines from `rest` if a quoted cell holds line breaks."""
+    row_lines: list[Line] = []
 
     def texts() -> Iterator[str]:
-        for line in lines:
+        for line in chain([first], rest):
             row_lines.append(line)
             yield _prepared(line.text, delimiter) + "\n"
-        if row_lines:
-            raise csv.Error("a quotation mark is never closed")
+        raise csv.Error("a quotation mark is never closed")
 
     try:
-        for row in _reader(texts(), delimiter):
-            if len(row_lines) > 1 and _holds_several_rows(row_lines, delimiter, width):
-                raise csv.Error("a quotation mark is not closed, and would hide the next rows")
-            if any(cells := [cell.strip() for cell in row]):
-                yield row_lines[0].number, cells
-            row_lines.clear()
+        row = next(_reader(texts(), delimiter))
+        if len(row_lines) > 1 and _holds_several_rows(row_lines, delimiter, width):
+            raise csv.Error("a quotation mark is not closed, and would hide the next rows")
     except csv.Error as error:
-        raise error_at(source, row_lines[0].number, str(error)) from None
+        raise error_at(source, first.number, str(error)) from None
+    return list(map(str.strip, row))
 
 
-def is_number(cell: str) -> bool:
-    """Whether a cell is a number with either decimal mark."""
-    return bool(_NUMBER.fullmatch(cell) or _GROUPED_NUMBER.fullmatch(cell))
-
-
-class NumberReader:
-    """Reads the cells of one table; only all of them together tell what 1,250 or 1.250 is."""
-
-    def __init__(self, source: str, delimiter: str) -> None:
-        self._source = source
-        # Spreadsheets that write 1250 as 1.250 put semicolons or tabs between cells.
-        self._presumed_marks = set() if delimiter in ";\t" else {"."}
-        self._proven_marks: set[str] = set()
-        self._first_doubts: dict[str, tuple[int, str, str]] = {}
-
-    def read(self, cell: str, line_number: int, column: str) -> float:
-        """The value of a cell, provided that `check_decimal_marks` passes after the last one."""
-        if _NUMBER.fullmatch(cell):
-            mark = "." if "." in cell else "," if "," in cell else ""
-            if cell[-4:-3] == mark and _DECIMALS_OR_THOUSANDS.fullmatch(cell):
-                self._first_doubts.setdefault(mark, (line_number, column, cell))
-            elif mark:
-                self._proven_marks.add(mark)
-            text = cell
-        # 1.234.567 stays refused: it is what a spreadsheet makes of a misread 1.234567.
-        elif (grouped := _GROUPED_NUMBER.fullmatch(cell)) and (grouped[2] or grouped[1] in " '’"):
-            self._proven_marks.update(grouped[2] or "")
-            text = cell.replace(grouped[1], "")
-        elif grouped:
-            raise self._ambiguous(line_number, column, cell)
-        else:
-            cause = f"{cell[:40]!r}, not a finite number" if cell else "empty"
-            raise error_at(
-                self._source, line_number, f"{column} is {cause}; give a number or remove the row"
-            )
-        try:
-            value = float(text)
-        except ValueError:
-            value = float(text.translate(_PYTHON_SPELLING))
-        if math.isinf(value):
-            raise error_at(self._source, line_number, f"{column} is {cell[:40]!r}, too large")
-        return value
-
-    def check_decimal_marks(self) -> None:
-        """Refuse a mark that was read as decimal unless the other cells bear that out."""
-        for mark, doubt in self._first_doubts.items():
-            if (self._proven_marks or self._presumed_marks) != {mark}:
-                raise self._ambiguous(*doubt)
-
-    def _ambiguous(self, line_number: int, column: str, cell: str) -> InputError:
-        return error_at(
-            self._source,
-            line_number,
-            f"{column} is {cell!r}, which may have decimals or thousands; save the table with "
-            "one decimal mark, no thousands separators and four or more decimals",
-        )
-
-
-def _read_bytes(source: str) -> bytes:
-    if os.path.isdir(path := os.path.expanduser(source)):
-        raise InputError(f"cannot read {source}: it is a folder; name a file in it")
-    try:
-        with open(path, "rb") as file:
-            # A pipe has no size, so the read is bounded too.
-            is_small = os.fstat(file.fileno()).st_size <= MAX_BYTES
-            if is_small and len(data := file.read(MAX_BYTES + 1)) <= MAX_BYTES:
-                return data
-    except OSError as error:
-        raise InputError(f"cannot read {source}: {error.strerror}") from None
-    raise InputError(f"{source} is past the limit of {MAX_BYTES >> 20} MiB; keep fewer rows")
-
-
-def _encoding(data: bytes) -> str:
+def _encoding(start: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if data.startswith(mark):
+        if start.startswith(mark):
             return encoding
-    start = data[:1000]
     if start.count(0) > len(start) / 4:  # UTF-16 without a mark: every other byte of ASCII is 0
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     return "utf-8"

@@ -1,33 +1,21 @@
-"""The header of a flow table: where it is, which columns it names, and in which units."""
+"""The header of a file's one table: where it is, and which units stand under it."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Iterator
-from itertools import chain
 from typing import NamedTuple
 
-from spectralfp.errors import InputError
 from spectralfp.readers import delimited, units
-from spectralfp.readers.delimited import Line, comment_text, error_at, is_number, split_line
+from spectralfp.readers.columns import FLOW_ROLES, Column, Naming
+from spectralfp.readers.delimited import Line, comment_text, error_at, split_line
+from spectralfp.readers.numbers import is_number
 
-GRADIENTS = {f"d{u}d{x}": (i, j) for i, u in enumerate("uvw") for j, x in enumerate("xyz")}
-_ROLES = {"t": "time", "time": "time", "shearrate": "shear_rate"} | {g: g for g in GRADIENTS}
-_TIME_WORD = re.compile(r"(?<![a-z])(t|time)(?![a-z])", re.IGNORECASE)
-_NAME_SEPARATOR = re.compile(r"(?<=\w)[\s_./-]+(?=\w)")  # a leading minus is part of the name
-_WITH_UNIT = re.compile(r"([^\[({]*)[\[({](.*)[\])}]", re.DOTALL)
 _BRACKETED = r"\[[^\]]*\]|\([^)]*\)+|\{[^}]*\}"
 _SPACED_TITLE = re.compile(
-    rf'"[^"]*"|(?:shear\s+rate|[^\s\[({{]+)(?:\s*(?:{_BRACKETED}))?|\S+', re.IGNORECASE
+    rf'"[^"]*"|(?:shear\s+rate|grad\(U\)[^\s\[({{]*|[^\s\[({{]+)(?:\s*(?:{_BRACKETED}))?|\S+',
+    re.IGNORECASE,
 )
-_OTHER_DERIVATIVE = re.compile(r"d[uvw]dt|d[cehkpqst]d[xyz]")
-_GRADIENT_LOOKALIKE = re.compile(r"d[uvw]d[xyz]|d[uv][123]dx[123]|\?[uvw]\?[xyz]")
-
-
-class Column(NamedTuple):
-    title: str
-    name: str
-    unit: str
-    role: str | None  # "time", "shear_rate" or a gradient's name; None if it is ignored
+_TIME_WORD = re.compile(r"(?<![a-z])t(?![a-z])|time", re.IGNORECASE)
+_WORD = re.compile(r"[^\W\d_eE]")
 
 
 class Header(NamedTuple):
@@ -36,72 +24,92 @@ class Header(NamedTuple):
     columns: list[Column]
 
     @property
-    def used(self) -> dict[str, int]:
+    def roles(self) -> dict[str, int]:
         return {column.role: index for index, column in enumerate(self.columns) if column.role}
 
     @property
+    def used(self) -> dict[str, int]:
+        """The roles that make the flow."""
+        return {role: index for role, index in self.roles.items() if role in FLOW_ROLES}
+
+    @property
     def stated_units(self) -> dict[str, str]:
-        return {column.role: column.unit for column in self.columns if column.role}
+        return {role: self.columns[index].unit for role, index in self.used.items()}
+
+    @property
+    def has_flow(self) -> bool:
+        return "time" in self.used and len(self.used) > 1
 
 
-def find_header(source: str, top: list[Line]) -> Header:
-    """The line that best names the first row of numbers, as a title may read like a header."""
-    if not top:
-        raise InputError(f"{source} is empty")
+def find_header(top: list[Line], naming: Naming) -> Header | None:
+    """The header of a flow; or else that of any table with a time or a rate."""
     declared = re.match(r'"?sep=(.)', top[0].text, re.IGNORECASE)
     delimiters = (*(declared[1] if declared else ""), *delimited.DELIMITERS)
+    of_flow, is_sure = _best_header(top, naming, delimiters, needs_flow=True)
+    if is_sure:
+        return of_flow
+    other, is_sure = _best_header(top, naming, delimiters, needs_flow=False)
+    return other if is_sure else of_flow or other or _numbered(top, naming, delimiters)
+
+
+def _best_header(
+    top: list[Line], naming: Naming, delimiters: tuple[str, ...], needs_flow: bool
+) -> tuple[Header | None, bool]:
+    """The line that best names the first row of numbers, as a title may read like a header."""
     candidates: list[Header] = []
     for line in top:
-        if header := _as_header(line, delimiters):
-            candidates.append(header)
+        if headers := _as_headers(line, naming, delimiters, needs_flow):
+            candidates += headers
         elif comment_text(line.text) is None:
             fitted = [_fitted_to(line, header) for header in candidates]
             if above_numbers := [header for header in fitted if _has_number(line, header)]:
-                return max(above_numbers, key=lambda header: _merit(header, line))
-    if candidates:
-        return candidates[0]
-    named = next((line for line in top if _TIME_WORD.search(line.text)), top[0])
-    raise InputError(
-        f"{source} has no usable columns: it needs a header with t or time, and with shear_rate "
-        f"or any of dudx, dudy, ... dwdz; line {named.number} is {named.text[:120]!r}"
-    )
+                best = max(above_numbers, key=lambda header: _merit(header, line))
+                return best, _merit(best, line)[0]
+    return (candidates[0] if candidates else None), False
 
 
-def _as_header(line: Line, delimiters: Iterable[str]) -> Header | None:
-    if not _TIME_WORD.search(line.text):
-        return None
+def _as_headers(
+    line: Line, naming: Naming, delimiters: Iterable[str], needs_flow: bool
+) -> list[Header]:
+    """The ways to read a line as a header: one, or two if blanks may lie within names."""
+    if not _WORD.search(line.text):
+        return []
     text = comment_text(line.text) or line.text
     for delimiter in delimiters:
-        titles = _spaced_titles(text) if delimiter == " " else split_line(text, delimiter)
-        while titles and not titles[-1]:
-            titles.pop()
-        header = Header(line, delimiter, _columns(titles))
-        if "time" in header.used and len(header.used) > 1:
-            return header
-    return None
+        headers = []
+        for titles in _spaced_titles(text) if delimiter == " " else [split_line(text, delimiter)]:
+            while titles and not titles[-1]:
+                titles.pop()
+            if len(titles) < 2 or sum(map(is_number, titles)) > len(titles) / 2:
+                continue
+            header = Header(line, delimiter, naming.columns(titles))
+            if header.has_flow if needs_flow else header.used:
+                headers.append(header)
+        if headers:
+            return headers
+    return []
 
 
-def _spaced_titles(text: str) -> list[str]:
-    text = text.partition(" # ")[0]
+def _spaced_titles(text: str) -> list[list[str]]:
+    text = text.partition(" # ")[0].strip()
+    if text.startswith('("'):  # a report of Fluent
+        text = text[1:].removesuffix(")")
+    lined_up = [re.split(r"\s{2,}", text)] if "  " in text else []
     if re.search("[,;|]", re.sub(rf'"[^"]*"|{_BRACKETED}', "", text)):
-        return []  # it has a delimiter of its own, or is prose
-    return [title.strip('"') for title in _SPACED_TITLE.findall(text)]
+        return lined_up  # it has a delimiter of its own, or is prose
+    return [[title.strip('"') for title in _SPACED_TITLE.findall(text)], *lined_up]
 
 
-def _columns(titles: list[str]) -> list[Column]:
-    columns, capital_t = [], []
-    for index, title in enumerate(titles):
-        match = _WITH_UNIT.fullmatch(bare := title.strip("'\""))
-        label, unit = (match[1].strip(" _"), match[2].strip()) if match else (bare, "")
-        name = unicodedata.normalize("NFKC", label).casefold().replace("∂", "d")
-        name = _NAME_SEPARATOR.sub("", name)
-        columns.append(Column(title, name, unit, _ROLES.get(name)))
-        if label == "T":
-            capital_t.append(index)
-    if sum(column.role == "time" for column in columns) > len(capital_t):
-        for index in capital_t:  # beside another time column, T is the temperature
-            columns[index] = columns[index]._replace(role=None)
-    return columns
+def _numbered(top: list[Line], naming: Naming, delimiters: Iterable[str]) -> Header | None:
+    """For a table without a header, whose columns the user has given by position."""
+    for line in top if naming.by_hand else []:
+        for delimiter in delimiters:
+            cells = split_line(line.text, delimiter)
+            if len(cells) > 1 and all(map(is_number, cells)):
+                columns = naming.columns([str(k + 1) for k in range(len(cells))])
+                header = Header(Line(line.number - 1, ""), delimiter, columns)
+                return header if header.used else None
+    return None
 
 
 def _fitted_to(row: Line, header: Header) -> Header:
@@ -117,54 +125,18 @@ def _fitted_to(row: Line, header: Header) -> Header:
 
 
 def fits(cells: list[str], header: Header) -> bool:
+    """Whether a row has a cell for each column, and no more."""
     return len(cells) >= len(header.columns) and not any(cells[len(header.columns) :])
 
 
 def _has_number(row: Line, header: Header) -> bool:
     cells = zip(split_line(row.text, header.delimiter), header.columns, strict=False)
-    return any(column.role and is_number(cell) for cell, column in cells)
+    return any(column.role in FLOW_ROLES and is_number(cell) for cell, column in cells)
 
 
 def _merit(header: Header, row: Line) -> tuple[bool, bool, int]:
     is_plain = comment_text(header.line.text) is None
     return fits(split_line(row.text, header.delimiter), header), is_plain, header.line.number
-
-
-def check_columns(source: str, header: Header, plane: str) -> None:
-    for index, column in enumerate(header.columns):
-        if column.role and header.used[column.role] != index:
-            cause = f"there are two columns for {column.role}; remove or rename one"
-            raise error_at(source, header.line.number, cause)
-        if not column.role and _resembles_gradient(column.name):
-            raise error_at(
-                source,
-                header.line.number,
-                f"the column {column.title!r} looks like a mistyped gradient, whose term would be "
-                "lost; name it as in dudy or dudy [1/s], or unlike those to have it ignored",
-            )
-    if "shear_rate" in header.used and len(header.used) > 2:
-        cause = "there are both shear_rate and gradient columns; keep one kind"
-        raise error_at(source, header.line.number, cause)
-    if "shear_rate" not in header.used and plane != "xy":
-        raise InputError(
-            f"{source} has gradient columns, which carry their own axes; plane {plane!r} applies "
-            "to shear_rate only"
-        )
-
-
-def _resembles_gradient(name: str) -> bool:
-    """Whether a name holds a gradient's name, shuffles one, or is one letter from one."""
-    if _GRADIENT_LOOKALIKE.search(name):
-        return True
-    if len(name) > 5 or _OTHER_DERIVATIVE.fullmatch(name):
-        return False
-    shortened = [name[:k] + name[k + 1 :] for k in range(len(name))]
-    return any(
-        sorted(name) == sorted(gradient)
-        or gradient in shortened
-        or any(gradient[:k] + gradient[k + 1 :] in (name, *shortened[k : k + 1]) for k in range(4))
-        for gradient in GRADIENTS
-    )
 
 
 def with_units_row(source: str, header: Header, top: list[Line]) -> tuple[Header, int]:
@@ -187,7 +159,7 @@ def _units_in(line: Line, header: Header) -> list[str] | None:
         cells = [cell.strip('"') for cell in re.findall(rf'"[^"]*"|{_BRACKETED}|[^\s,;]+', text)]
     else:
         cells = split_line(text, header.delimiter)
-    row_units = [re.sub(r"^[\[({](.*)[\])}]$", r"\1", cell).strip() for cell in cells]
+    row_units = [bare_unit(cell) for cell in cells]
     used = [index for index in header.used.values() if index < len(cells) and cells[index]]
     if any(is_number(cells[index]) for index in used):
         return None
@@ -199,13 +171,19 @@ def _units_in(line: Line, header: Header) -> list[str] | None:
     return row_units if any(is_unit) else None
 
 
+def bare_unit(cell: str) -> str:
+    """A unit without its brackets."""
+    return re.sub(r"^[\[({](.*)[\])}]$", r"\1", cell).strip()
+
+
 def _with_units(source: str, header: Header, line_number: int, row_units: list[str]) -> Header:
     if not fits(row_units, header):
         cause = "these units do not line up with the header; put each in brackets after its name"
         raise error_at(source, line_number, cause)
     columns = []
     for column, unit in zip(header.columns, row_units, strict=False):
-        if column.role and column.unit and unit and not units.are_same(column.unit, unit):
+        is_used = column.role in FLOW_ROLES
+        if is_used and column.unit and unit and not units.are_same(column.unit, unit):
             cause = f"the unit {unit!r} stands under {column.title!r}; give one unit per column"
             raise error_at(source, line_number, cause)
         columns.append(column._replace(unit=column.unit or unit))
@@ -213,13 +191,13 @@ def _with_units(source: str, header: Header, line_number: int, row_units: list[s
 
 
 def without_comments(
-    source: str, header: Header, body_start: int, top: list[Line], rest: Iterator[Line]
+    source: str, header: Header, naming: Naming, body_start: int, lines: Iterable[Line]
 ) -> Iterator[Line]:
     """The lines of the body. What is skipped must not name other columns or units."""
-    for line in chain(top, rest):
+    for line in lines:
         if line.number >= body_start and comment_text(line.text) is None:
             yield line
-        elif line != header.line and _contradicts(line, header):
+        elif line != header.line and _contradicts(line, header, naming):
             cause = (
                 f"this names other columns or units than the header in line {header.line.number}; "
                 "keep one header, and one table in a file"
@@ -227,9 +205,12 @@ def without_comments(
             raise error_at(source, line.number, cause)
 
 
-def _contradicts(line: Line, header: Header) -> bool:
+def _contradicts(line: Line, header: Header, naming: Naming) -> bool:
     is_below = line.number > header.line.number
-    other = _as_header(line, delimited.DELIMITERS)
+    others = []
+    if _TIME_WORD.search(line.text):  # a quick test, as every other line may be a comment
+        others = _as_headers(line, naming, delimited.DELIMITERS, needs_flow=True)
+    other = others[0] if others else None
     if other and len(other.columns) == len(header.columns):
         if other.used != header.used and is_below:
             return True

@@ -37,6 +37,16 @@ def are_same(first: str, second: str) -> bool:
     return any(_size(name(first)) == _size(name(second)) for name in (_plain, _period))
 
 
+def seconds(unit: str) -> float:
+    """The length of a unit of time; 1 if it is not known."""
+    return float(_SECONDS.get(_plain(unit), 1))
+
+
+def is_rate(unit: str) -> bool:
+    """Whether this is the reciprocal of a known unit of time."""
+    return _period(unit) in _SECONDS
+
+
 def mentioned_unit(text: str) -> str | None:
     """A unit of time other than seconds that a title or comment speaks of."""
     for word in _WORD_WITHOUT_NUMBER.findall(text):
@@ -81,7 +91,8 @@ def _size(name: str) -> Fraction | str:
 
 
 def _plain(unit: str) -> str:
-    text = unicodedata.normalize("NFKC", unit).casefold().replace("−", "-")
+    text = unicodedata.normalize("NFKC", unit).casefold()
+    text = re.sub(r"−|(?<=s)(?:ˉ| \u0304|\?)(?=1)", "-", text)  # Kinexus's ways to write s⁻¹
     text = " ".join(text.split()).removesuffix(".")  # inner spaces stay: "m s-1" is not 1/ms
     return "-" if text in _NO_DIMENSION else text
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from spectralfp.errors import InputError, Notice
 from spectralfp.model import flows
-from spectralfp.readers import delimited, flow_table
+from spectralfp.readers import course, delimited
 from spectralfp.readers.flow_table import read_flow_table
 
 pytestmark = pytest.mark.filterwarnings("error::spectralfp.errors.Notice")
@@ -25,9 +25,9 @@ def read(content, **options):
 
 def test_each_gradient_column_lands_in_its_entry():
     flow = read(
-        "dwdz,dudy,dvdx,t,dudx,dwdx,dudz,dvdy,dwdy,dvdz\n9,2,4,0,1,7,3,5,8,6\n0,0,0,1,0,0,0,0,0,0"
+        "dwdz,dudy,dvdx,t,dudx,dwdx,dudz,dvdy,dwdy,dvdz\n-6,2,4,0,1,7,3,5,8,6\n0,0,0,1,0,0,0,0,0,0"
     )
-    assert flow.gradient(0).tolist() == [[1, 2, 3], [4, 5, 6], [7, 8, 9]]
+    assert flow.gradient(0).tolist() == [[1, 2, 3], [4, 5, 6], [7, 8, -6]]
 
 
 def test_rows_are_joined_linearly_and_a_repeated_time_is_a_jump():
@@ -213,12 +213,15 @@ def test_missing_file_and_folder(tmp_path):
 def test_size_limits(monkeypatch):
     with open("large.csv", "wb") as file:
         file.truncate(delimited.MAX_BYTES + 1)
-    with pytest.raises(InputError, match="limit of 256 MiB"):
+    with pytest.raises(InputError, match="limit of 8 GiB"):
         read_flow_table("large.csv")
-    monkeypatch.setattr(flow_table, "MAX_ROWS", 2)
+    monkeypatch.setattr(course, "MAX_ROWS", 2)
     assert read("t,shear_rate\n0,1.5\n2,-3\n") == RAMP
     with pytest.raises(InputError, match="limit of 2 rows"):
         read("t,shear_rate\n0,1\n1,1\n2,1\n")
+    monkeypatch.setattr(delimited, "MAX_LINES", 2)
+    with pytest.raises(InputError, match="limit of 2 lines"):
+        read("t,shear_rate\n0,1\n1,1\n")
 
 
 def test_100_000_rows():
@@ -259,4 +262,5 @@ def test_round_trip_over_ways_of_saving(data):
         warnings.simplefilter("always")
         flow = read(text.encode(encoding))
     assert flow == flows.table(times, gradients=gradients.reshape(-1, 3, 3))
-    assert len(notices) == has_extra
+    has_trace = np.abs(gradients[:, ::4].sum(axis=1)).max() > 0.05 * np.abs(gradients).max()
+    assert len(notices) == has_extra + int(has_trace)

@@ -1,0 +1,170 @@
+"""What each program calls its columns, and how it lays out its files.
+
+To read another program's files, add a `Source` to `SOURCES`.
+"""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from spectralfp.readers import layouts
+from spectralfp.readers.delimited import Line
+
+# The names that hold in every file, by role. Letter case and separators do not matter.
+COMMON_NAMES = {
+    "time": "t|time",
+    "shear_rate": "shear rate",
+    "id": "particle id|particle|track id|track|line id|pathline|streamline|seed id|seed|probe|"
+    "id|line",
+    "x": "x",
+    "y": "y",
+    "z": "z",
+    "viscosity": "viscosity|shear viscosity",
+    "stress": "stress|shear stress",
+    "normal_stress": "normal stress|N1|first normal stress difference|1st normal stress difference",
+    # These tell that a step is oscillatory.
+    "angular_frequency": "angular frequency|ang. frequency|omega|ω",
+    "frequency": "frequency",
+    "modulus": "storage modulus|loss modulus|complex modulus|complex viscosity|G'|"
+    "shear modulus (elastic component)",
+    "rate_amplitude": "oscillation strain rate|shear rate amplitude",
+    "strain_amplitude": "oscillation strain|complex shear strain|strain amplitude",
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """A program that writes tables.
+
+    Attributes:
+        mark: A pattern that the top of its files shows, and that of no others.
+        names: By role, its own column names, the preferred one first. A rheometer's `time`
+            starts again with each step, and its `clock` runs on.
+        gradient: The names of du_i/dx_j, where {u} is u, v or w, and {i} and {j} are x, y or z.
+        tensors: Arrays of nine components that hold the gradient, and whether as its transpose.
+        lookalikes: A pattern for gradient columns that we cannot place, and must not ignore.
+        is_rheometer: Its rows are holds, and its records steps.
+        labels: If each step has a table of its own: patterns for what the text above the
+            header calls the test, and last the step.
+        groups_digits: It writes 1250 as 1,250 or 1.250.
+        reshape: Rewrites a file that has several records side by side.
+    """
+
+    name: str
+    mark: str
+    names: dict[str, str] = field(default_factory=dict)
+    gradient: str = ""
+    tensors: dict[str, bool] = field(default_factory=dict)
+    lookalikes: str = ""
+    is_rheometer: bool = False
+    labels: tuple[str, ...] = ()
+    groups_digits: bool = False
+    reshape: Callable[[str, list[Line], Iterator[Line]], layouts.Reshaped | None] | None = None
+
+
+def _cell(pattern: str) -> str:
+    """A whole name in a header, perhaps with its unit."""
+    return rf'(?:^|[\t,;|])[ "]*(?:{pattern})[ "]*(?:[\t,;|\[(]|$)'
+
+
+_ANTON_PAAR_NAMES = {
+    "time": "Interval Time|Intervalle Temps|Abschnittszeit",
+    "clock": "Temps|Zeit",
+    "shear_rate": "Gradient de Cisaillement|Taux de Cisaillement|Scherrate",
+    "viscosity": "Viscosité|Viskosität",
+    "stress": "Contrainte de Cisaillement|Schubspannung",
+    "normal_stress": "1st Norm. Str. Diff.",
+    "angular_frequency": "Fréquence Angulaire|Pulsation|Kreisfrequenz",
+    "frequency": "Fréquence|Frequenz",
+    "modulus": "Module de Stockage|Module de Conservation|Speichermodul",
+}
+
+PLAIN = Source("plain table", "")
+PARAVIEW = Source(
+    "ParaView",
+    r"IntegrationTime|SimulationTime|Gradients?:8|(?-i:Gradients?_8)|Points[:_]0",
+    names={
+        "time": "IntegrationTime|SimulationTime|ParticleAge|age",
+        **{axis: f"Points:{k}|Points_{k}" for k, axis in enumerate("xyz")},
+    },
+    tensors={"grad(U)": True, "Gradient": False, "Gradients": False},
+)
+SOURCES = (
+    Source(
+        "TRIOS",
+        _cell(r"\[step\]|Step time|Trios version"),
+        names={"time": "Step time"},
+        is_rheometer=True,
+        labels=(r"^(?:Step name\t)?([^\t\n]+)\n(?:Number of points.*\n)?\Z",),
+    ),
+    Source(
+        "RheoPlus",
+        _cell(r"Meas\. Pts\.?|Messpkt\.?|Data Series Information"),
+        names=_ANTON_PAAR_NAMES,
+        is_rheometer=True,
+        labels=(r"^Name:\t(.+)", r"^(?:Interval|Abschnitt):\t(\d+)"),
+        groups_digits=True,
+    ),
+    Source(
+        "RheoCompass",
+        _cell(r"Point No\.") + r'|^[^#\n]+:"?[\t,;]"?\d+"?[\t,;]"?\d+[\t,;"]*\n[^\n]+:"?[\t,;]',
+        names=_ANTON_PAAR_NAMES,
+        is_rheometer=True,
+        labels=(
+            r"^(?:Test|Versuch) ?:\t(.+)",
+            r"^(?:Result|Résultat|Ergebnis) ?:\t(.+)",
+            r":\t(\d+)\t\d+\n\Z",
+        ),
+    ),
+    Source(
+        "Kinexus",
+        _cell(r"Time \((?:action|sequence|sample)\)|Action Name"),
+        names={
+            "time": "Time (action)",
+            "clock": "Time (sequence)|Time (sample)",
+            "step": "Action Name",
+        },
+        is_rheometer=True,
+    ),
+    PARAVIEW,
+    Source(
+        "OpenFOAM",
+        r"^# *Probe +0 +\(|grad\(U\)",
+        names={"time": "age"},
+        tensors={"grad(U)": True},
+        reshape=layouts.openfoam_probes,
+    ),
+    Source(
+        "Fluent",
+        r"d[xyz][-_ ]?velocity[-_ ]?d[xyz]",
+        names={
+            "time": "Particle Residence Time|flow-time",
+            **{axis: f"{axis}-coordinate|Particle {axis} Position" for axis in "xyz"},
+        },
+        gradient="d{i}-velocity-d{j}",
+    ),
+    Source(
+        "JHTDB",
+        r"\bdu[xyz]d[xyz]\b",
+        names={axis: f"{axis}_point" for axis in "xyz"},
+        gradient="du{i}d{j}",
+    ),
+    Source(
+        "COMSOL",
+        r"^\W*%.*(?:\.mph|COMSOL|@ t=)|\b[uvw][xyz] *[\[(]1/s",
+        names={axis: f"q{axis}|{axis}" for axis in "xyz"},
+        gradient="{u}{j}|comp1.{u}{j}|d({u},{j})",
+        lookalikes=r"(comp1)?[uvw]r",  # of an axisymmetric model
+        reshape=layouts.comsol_times,
+    ),
+)
+
+
+def source_of(top: list[Line]) -> Source:
+    """The program that wrote a file with these first lines."""
+    # Rows of numbers show no mark, and are most of the text.
+    text = "\n".join(line.text[:5000] for line in top if re.search("[A-DF-Za-df-z:]", line.text))
+    text = unicodedata.normalize("NFKC", text)
+    flags = re.MULTILINE | re.IGNORECASE
+    return next((source for source in SOURCES if re.search(source.mark, text, flags)), PLAIN)

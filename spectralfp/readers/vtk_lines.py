@@ -1,0 +1,102 @@
+"""Lines in .vtp and .vtk files, as the table that ParaView would write of their points."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from spectralfp.errors import InputError
+from spectralfp.readers.columns import Naming
+from spectralfp.readers.delimited import Line
+from spectralfp.readers.sources import PARAVIEW
+from spectralfp.readers.table import Table
+from spectralfp.readers.table_header import Header
+
+_POINTS_AT_ONCE = 2**15
+
+
+def is_vtk(start: bytes) -> bool:
+    """Whether a file with these first bytes is one of VTK's."""
+    return start.startswith(b"# vtk DataFile") or b"<VTKFile" in start
+
+
+def read_vtk(path: str, start: bytes, by_hand: dict[str, str], only_flow: bool) -> Table:
+    """The points in the order of their lines. A row's line number is that of its point."""
+    data = _poly_data(path, start)
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+
+    fields = data.GetPointData()
+    arrays = {
+        a.GetName(): a for k in range(fields.GetNumberOfArrays()) if (a := fields.GetArray(k))
+    }
+    columns = {}
+    for name, array in (arrays | {"Points": data.GetPoints().GetData()}).items():
+        values = vtk_to_numpy(array)
+        if len(values) != data.GetNumberOfPoints():
+            raise _damaged(path)
+        if values.ndim == 1:
+            columns[str(name)] = values
+        else:
+            columns |= {f"{name}:{k}": values[:, k] for k in range(values.shape[1])}
+    naming = Naming(PARAVIEW, by_hand)
+    header = Header(Line(0, ", ".join(map(str, arrays))), "", naming.columns(list(columns)))
+    table = Table(path, header, naming, only_flow)
+    table.texts.clear()  # its ids are numbers
+    order = vtk_to_numpy(data.GetLines().GetConnectivityArray())
+    if len(order):
+        table.starts = np.unique(vtk_to_numpy(data.GetLines().GetOffsetsArray()))[:-1]
+    else:
+        order = np.arange(data.GetNumberOfPoints())
+    if not 0 <= order.min() <= order.max() < data.GetNumberOfPoints():
+        raise _damaged(path)
+    kept = [list(columns.values())[k] for k in table.kept]
+    for first in range(0, len(order), _POINTS_AT_ONCE):
+        points = order[first : first + _POINTS_AT_ONCE]
+        block = [np.where(np.isfinite(part := values[points]), part, np.nan) for values in kept]
+        for k, values in zip(table.kept, block, strict=True):
+            table.note_faults(k, values, None)
+        table.append(points, block)
+    return table
+
+
+def _poly_data(path: str, start: bytes) -> Any:
+    try:
+        from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
+        from vtkmodules.vtkIOLegacy import vtkPolyDataReader
+        from vtkmodules.vtkIOXML import vtkXMLPolyDataReader
+    except ImportError:
+        raise InputError(
+            f"reading {path} needs VTK: pip install 'spectralfp[vtk]'. Or save the lines as CSV"
+        ) from None
+    if b"POLYDATA" not in start and b'"PolyData"' not in start:
+        raise InputError(
+            f"{path} is a VTK file, but not one of lines. In ParaView, apply Gradient and then "
+            "Stream Tracer or Particle Path, and save that as .vtp; clipped lines need "
+            "Extract Surface"
+        )
+    if b"<VTKFile" in start:
+        reader = vtkXMLPolyDataReader()
+    else:
+        reader = vtkPolyDataReader()
+        for kind in ("Scalars", "Vectors", "Tensors", "Fields"):
+            getattr(reader, f"ReadAll{kind}On")()
+    reader.SetFileName(os.path.expanduser(path))
+    # VTK raises nothing: it prints its complaints, and returns what it has.
+    window, complaints = vtkOutputWindow.GetInstance(), vtkStringOutputWindow()
+    verbosity = vtkLogger.GetCurrentVerbosityCutoff()
+    vtkOutputWindow.SetInstance(complaints)
+    vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
+    try:
+        reader.Update()
+    finally:
+        vtkOutputWindow.SetInstance(window)
+        vtkLogger.SetStderrVerbosity(verbosity)
+    if "error" in complaints.GetOutput().lower() or reader.GetErrorCode():
+        raise _damaged(path)
+    if not reader.GetOutput().GetNumberOfPoints():
+        raise InputError(f"{path} holds no points; the seeds may lie outside the flow")
+    return reader.GetOutput()
+
+
+def _damaged(path: str) -> InputError:
+    return InputError(f"{path} is truncated or damaged: VTK cannot read it; save it again")
