@@ -72,7 +72,7 @@ class OrientationTable(NamedTuple):
 
 def _degree_of_form_factor(ql: float) -> int:
     """F² is a sum of waves exp(iq·r) with r ≤ L, whose harmonics die out just past degree qL."""
-    return 2 * math.ceil((ql + 5 * ql ** (1 / 3)) / 2) + 2
+    return 2 * math.ceil((ql + 7 * ql ** (1 / 3)) / 2) + 2
 
 
 def _reach(degree: int) -> float:

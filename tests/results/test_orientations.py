@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.special import j1
-from support import directions, quadrature, steady
+from support import close, directions, quadrature, steady
 
 import spectralfp as sfp
+from spectralfp.bases import SPHERE
 from spectralfp.cli import main
 from spectralfp.results.distribution import orientations_of
 from spectralfp.results.orientations import orientation_table
@@ -57,6 +58,15 @@ def test_low_harmonics_are_enough_for_a_sharp_state(size):
     q = table.reach * TOWARDS
     assert table.reach >= size.get("ql", 10)
     np.testing.assert_allclose(intensity(*from_rows(table.rows), q), directly(state, q), rtol=1e-7)
+
+
+@pytest.mark.parametrize("ql", [1, 30, 276])
+def test_the_hardest_case_two_points_on_one_axis_keeps_the_stated_accuracy(ql):
+    axis = TOWARDS[-1]
+    table = orientation_table(3, lambda degree: SPHERE.from_samples(axis[None], degree), ql=ql)
+    vectors, weights = from_rows(table.rows)
+    phases = ql / 2 * TOWARDS.T
+    close(weights @ np.cos(vectors @ phases) ** 2, np.cos(axis @ phases) ** 2, 1e-8)
 
 
 def test_the_file_keeps_its_three_columns_and_is_described(capsys):
