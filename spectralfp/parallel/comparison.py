@@ -1,5 +1,6 @@
 """Comparing by value what different processes hold, even if it neither pickles nor has ==."""
 
+import copyreg
 import dataclasses
 import dis
 import inspect
@@ -147,9 +148,11 @@ def _state(value: Any) -> Any:
     kind = type(value)
     if callable(value) and (wrapped := getattr(value, "__wrapped__", None)):
         return wrapped  # a compiled or a memoised function
-    if kind.__reduce__ is not object.__reduce__ or kind.__reduce_ex__ is not object.__reduce_ex__:
+    reducer = copyreg.dispatch_table.get(kind)
+    overrides = (kind.__reduce__, kind.__reduce_ex__) != (object.__reduce__, object.__reduce_ex__)
+    if reducer or overrides:
         with suppress(Exception):  # types written in C show their contents in no other way
-            recipe = value.__reduce_ex__(4)
+            recipe = reducer(value) if reducer else value.__reduce_ex__(4)
             if isinstance(recipe, str):
                 return recipe
             return [list(item) if isinstance(item, Iterator) else item for item in recipe[1:]]

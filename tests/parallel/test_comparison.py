@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import logging
 import pickle
+import re
 import threading
 from pathlib import Path
 
@@ -53,6 +54,7 @@ MAKERS = {
     "method": lambda x: Slotted(x).__init__,
     "partial": lambda x: functools.partial(np.multiply, x),
     "ufunc": lambda x: [np.sin, np.cos][x - 1],
+    "pattern": lambda x: re.compile("a" * x),
     "generator": np.random.default_rng,
     "path": lambda x: Path(f"f{x}.h5"),
     "set": lambda x: {Slotted(x), "a"},
