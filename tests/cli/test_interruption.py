@@ -1,11 +1,13 @@
 """Real processes, real signals and real refusals from the file system."""
 
+import itertools
 import os
 import resource
 import signal
 import sys
 import tracemalloc
 import warnings
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +15,7 @@ import pytest
 from support import close, evolve, finish, launch, run, wait_until
 
 import spectralfp as sfp
-from spectralfp.solve import saved_run
+from spectralfp.storage.journal import Pacer
 
 EVOLVE = (
     "evolve --beta 0.9 --pe 50 --flow oscillatory --frequency 1 --until 60 --every 0.1 "
@@ -164,15 +166,16 @@ def test_resume_with_other_parameters_names_the_difference():
 def test_a_mixture_resumes_from_python(method, monkeypatch):
     mixture = sfp.Mixture.lognormal(sfp.Problem.shear(aspect_ratio=3, pe=5), sigma=0.2, count=2)
     options = {"method": method, "tol": 0.1 if method == "langevin" else 1e-9}
-    add = saved_run._Writer.add
+    outputs = itertools.count(1)
 
-    def add_then_interrupt(writer, state):
-        add(writer, state)
-        if state.record["time"] == 1:
-            raise KeyboardInterrupt
+    def interrupt_the_second(pacer):
+        if next(outputs) == 2:
+            signal.raise_signal(signal.SIGTERM)
 
-    with monkeypatch.context() as patch:
-        patch.setattr(saved_run._Writer, "add", add_then_interrupt)
+    with monkeypatch.context() as patch, ExitStack() as stack:
+        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        stack.callback(signal.signal, signal.SIGTERM, previous)
+        patch.setattr(Pacer, "is_due", property(interrupt_the_second))
         with pytest.raises(KeyboardInterrupt):
             sfp.evolve(mixture, [0, 1, 2], out="a.h5", **options)
     assert len(saved("a.h5")) == 2
