@@ -3,15 +3,26 @@
 import json
 import math
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from spectralfp.cli.commands import app
-from spectralfp.cli.flow_options import Reading
-from spectralfp.cli.options import Json
-from spectralfp.cli.parsing import with_groups
+from spectralfp.cli.delivery import resumable
+from spectralfp.cli.flow_options import Lines, Reading
+from spectralfp.cli.options import (
+    Force,
+    Initial,
+    Json,
+    Particle,
+    Resume,
+    Surroundings,
+    initial_state,
+)
+from spectralfp.cli.parsing import in_output, in_solver, with_groups
+from spectralfp.errors import ConvergenceError
 
 FlowFile = Annotated[
     Path, typer.Argument(help="A table, a workbook, or .vtp or .vtk lines.", metavar="FILE")
@@ -33,6 +44,47 @@ def flows(file: FlowFile, reading: Reading, json: Json = False) -> None:
         _print_json({"records": [_finite(facts) for facts in summaries]})
     else:
         _print_records(file, summaries)
+
+
+@dataclass
+class _AlongLines(Surroundings):
+    flow: Lines  # type: ignore[assignment]
+
+
+@app.command()
+@with_groups
+def pathlines(
+    file: FlowFile,
+    particle: Particle,
+    surroundings: _AlongLines,
+    out: Annotated[Path, in_output("Save as .vtp for ParaView, .csv or .h5.", metavar="F.vtp")],
+    initial: Initial = "isotropic",
+    tol: Annotated[float, in_solver("Error bound (1e-4).", metavar="X")] = 1e-4,
+    resume: Resume = False,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Follow the orientation along every line of a file; under mpiexec the ranks share them."""
+    from spectralfp.studies.pathlines import pathlines as follow
+
+    problem, start = particle.problem(surroundings), initial_state(initial)
+    options = surroundings.flow.keywords() | {"plane": surroundings.flow.plane, "tol": tol}
+    with resumable(out):
+        lines = follow(
+            file, problem, initial=start, out=out, resume=resume, overwrite=force, **options
+        )
+    failures = lines.failures
+    if json:
+        failed = [{"number": number, "reason": reason} for number, reason in failures]
+        _print_json({"lines": len(lines), "failures": failed, "settings": dict(lines.settings)})
+    else:
+        print(f"{len(lines) - len(failures):,} of {len(lines):,} lines solved to tol {tol:g}")
+        print(f"saved {out}")
+    if failures:
+        first = "record {}: {}".format(*failures[0])
+        raise ConvergenceError(
+            f"{len(failures)} of {len(lines)} lines failed; the first was {first}"
+        )
 
 
 def _print_json(data: dict[str, Any]) -> None:

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import spectralfp as sfp
 from spectralfp.cli.parsing import in_problem, numbers
@@ -13,17 +13,14 @@ FLOWS = ("shear", "uniaxial", "biaxial", "planar", "oscillatory", "rest")
 
 
 @dataclass
-class Reading:
-    """How to read a file of flows."""
+class Choice:
+    """Which records and columns of a file to take."""
 
     select: Annotated[
-        str | None, in_problem("Its record: a number, a label, or steps 2-4.", metavar="N")
+        str | None, in_problem("The file's record: a number, a label, or 2-4.", metavar="N")
     ] = None
     columns: Annotated[
         str | None, in_problem("Its columns, as time=Zeit,shear_rate=3.", metavar="LIST")
-    ] = None
-    holds: Annotated[
-        bool | None, in_problem("Its rows are holds, or joined linearly.", "--holds/--linear")
     ] = None
 
     def keywords(self) -> dict[str, Any]:
@@ -38,7 +35,34 @@ class Reading:
                     "--columns takes each role once, with a name or position, as in "
                     f'"time=Zeit,shear_rate=3"; not {self.columns!r}'
                 )
-        return {"select": self.select, "columns": columns, "holds": self.holds}
+        return {"select": self.select, "columns": columns}
+
+
+@dataclass
+class Reading(Choice):
+    """How to read a file of flows."""
+
+    holds: Annotated[
+        bool | None, in_problem("Its rows are holds, or joined linearly.", "--holds/--linear")
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """The arguments of `read_flow_table` that these options stand for."""
+        return super().keywords() | {"holds": self.holds}
+
+
+@dataclass
+class Lines(Choice):
+    """What stands in for the options of `Flow` where a file gives many flows."""
+
+    plane: Annotated[str, in_problem("Of a shear_rate: xy (default), xz, yz.", metavar="P")] = "xy"
+    rate: ClassVar[float] = 1.0
+
+    def made(self) -> "sfp.Flow":
+        """A flow for each line to take the place of."""
+        from spectralfp.model import flows
+
+        return flows.rest()
 
 
 @dataclass

@@ -3,11 +3,13 @@
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, groupby
 from typing import NamedTuple
 
 from spectralfp.errors import Notice, warn
-from spectralfp.readers.columns import Naming
+from spectralfp.readers import units
+from spectralfp.readers.columns import Column, Naming
 from spectralfp.readers.delimited import DELIMITERS, Line, comment_text, split_line
 from spectralfp.readers.numbers import is_number
 from spectralfp.readers.table_header import Header, bare_unit, fits
@@ -107,7 +109,15 @@ def _header_in(
         return None
     row_units = [*map(bare_unit, last_cells), *[""] * len(header.columns)]
     pairs = zip(header.columns, row_units, strict=False)
-    return header._replace(columns=[c._replace(unit=c.unit or unit) for c, unit in pairs])
+    titled = [(c, _with_unit(c, unit)) for c, unit in pairs]
+    columns = zip(titled, naming.columns([title for _, title in titled]), strict=True)
+    return replace(header, columns=[new._replace(title=old.title) for (old, _), new in columns])
+
+
+def _with_unit(column: Column, unit: str) -> str:
+    """A title that ends in its unit. In "Shear rate (cmd)" over "1/s", the bracket is no unit."""
+    has_unit = column.unit and (column.unit == unit or units.is_known(column.unit))
+    return column.title if has_unit or not unit else f"{column.title} [{unit}]"
 
 
 def _count_of_titles(header: Header) -> int:

@@ -136,7 +136,8 @@ class Naming:
             return
         named = column_titled(wanted)
         found = [k for k, column in enumerate(columns) if column.title == wanted]
-        found = found or [k for k, column in enumerate(columns) if column.name == named.name]
+        for name in (plain_name(wanted), named.name):
+            found = found or [k for k, column in enumerate(columns) if column.name == name]
         if not found and named.name.isdecimal() and 0 < int(named.name) <= len(columns):
             found = [int(named.name) - 1]
         for k in found:

@@ -1,6 +1,7 @@
 """Columns that would be misread or lost quietly, and what to tell the user about them."""
 
 import re
+from functools import lru_cache
 
 from spectralfp.errors import InputError
 from spectralfp.readers import units
@@ -104,6 +105,7 @@ def _unknown_order(array: str) -> str:
     )
 
 
+@lru_cache(maxsize=1024)  # it is asked again for each record
 def _resembles_gradient(name: str) -> bool:
     """Whether a name holds a gradient's name, shuffles one, or is one letter from one."""
     if _GRADIENT_LOOKALIKE.search(name):

@@ -3,6 +3,7 @@
 import tempfile
 import weakref
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -70,7 +71,7 @@ class Table:
         runs = np.split(indices, np.flatnonzero(np.abs(np.diff(indices)) > 1) + 1)
         return np.concatenate([self.rows(run) for run in runs])
 
-    @property
+    @cached_property
     def slots(self) -> dict[str, int]:
         """By role, where a kept column lies in `rows`."""
         roles = [self.header.columns[k].role for k in self.kept]

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from spectralfp.readers import delimited, units
 from spectralfp.readers.columns import FLOW_ROLES, Column, Naming
@@ -18,25 +19,26 @@ _TIME_WORD = re.compile(r"(?<![a-z])t(?![a-z])|time", re.IGNORECASE)
 _WORD = re.compile(r"[^\W\d_eE]")
 
 
-class Header(NamedTuple):
+@dataclass(frozen=True)
+class Header:
     line: Line
     delimiter: str
     columns: list[Column]
 
-    @property
+    @cached_property
     def roles(self) -> dict[str, int]:
         return {column.role: index for index, column in enumerate(self.columns) if column.role}
 
-    @property
+    @cached_property
     def used(self) -> dict[str, int]:
         """The roles that make the flow."""
         return {role: index for role, index in self.roles.items() if role in FLOW_ROLES}
 
-    @property
+    @cached_property
     def stated_units(self) -> dict[str, str]:
         return {role: self.columns[index].unit for role, index in self.used.items()}
 
-    @property
+    @cached_property
     def has_flow(self) -> bool:
         return "time" in self.used and len(self.used) > 1
 
@@ -187,7 +189,7 @@ def _with_units(source: str, header: Header, line_number: int, row_units: list[s
             cause = f"the unit {unit!r} stands under {column.title!r}; give one unit per column"
             raise error_at(source, line_number, cause)
         columns.append(column._replace(unit=column.unit or unit))
-    return header._replace(columns=columns)
+    return replace(header, columns=columns)
 
 
 def without_comments(

@@ -159,6 +159,7 @@ def test_trios_steps_in_any_order_of_columns(data):
         columns = [
             ["Step time", unit, *(0.5 * (k + 1) for k in range(len(rates)))],
             ["Shear rate", "1/s", *rates],
+            ["Shear rate (cmd)", "1/s", *[7] * len(rates)],
             ["Strain", "%", *[0.25] * len(rates)],
         ]
         rows = zip(*data.draw(st.permutations(columns)), strict=True)
