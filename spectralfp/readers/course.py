@@ -161,7 +161,7 @@ def _rates_or_gradients(values: dict[str, Array]) -> Array:
 def _ignored(record: Record) -> list[str]:
     """Of a known program's many columns, only those that might hold a flow are worth a word."""
     header, source = record.table.header, record.table.naming.source
-    needed = FLOW_ROLES | ({"id", "x", "y", "z"} if record.label else set())
+    needed = {*FLOW_ROLES, "x", "y", "z", "id" if record.label else ""}
     is_whole = source.is_rheometer or GRADIENTS.keys() <= header.roles.keys()
     notable = "shearrate" if is_whole else "shearrate|grad.*|d.velocityd.|[uvw][xyz]"
     titles = [

@@ -75,8 +75,13 @@ def check_columns(path: str, place: str, header: Header, naming: Naming) -> None
 
 
 def doubt_about_rate(header: Header, naming: Naming) -> str | None:
-    """Why a shear rate may be the magnitude of a flow that is not simple shear."""
-    if "shear_rate" not in header.used or naming.names_flow or naming.source.is_rheometer:
+    """Why a shear rate may be an amplitude, or the magnitude of a flow that is not simple shear."""
+    if "shear_rate" not in header.used:
+        return None
+    for column in header.columns if naming.names_flow else []:
+        if not column.role and column.unit.lower() in ("hz", "rad/s"):
+            return f"if {column.title!r} is a frequency, the rate is an amplitude, and is misread"
+    if naming.names_flow or naming.source.is_rheometer:
         return None
     taken = "the shear rate is taken as simple shear, but may be only the magnitude of another flow"
     if array := _unplaced_array(header.columns):

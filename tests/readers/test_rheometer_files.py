@@ -148,6 +148,8 @@ def test_an_unknown_language_is_read_once_its_columns_are_named():
         read(text, select=2)
     flow = read(text, select=2, columns={"time": "czas", "shear_rate": "Ścin. Rate"})
     assert holds(flow) == [(4, 0.2), (4, 2), (4, 20)]
+    with pytest.warns(sfp.Notice, match="if 'Lepkość' is a frequency, the rate is an amplitude"):
+        read(text.replace("mPa·s", "rad/s"), select=2, columns={"time": 3, "shear_rate": 4})
 
 
 @given(data=st.data())

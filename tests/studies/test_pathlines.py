@@ -84,7 +84,7 @@ def test_in_2d_the_third_axis_is_empty():
 
 def test_a_model_that_the_harmonic_method_may_not_cover():
     posed = problem(sfp.flows.shear(1), diffusion=lambda p: 1 + p[..., 1] ** 2)
-    lines = pathlines(write_lines([1]), posed, out="a.h5")
+    lines = pathlines(write_lines([1, 2]), posed, out="a.h5")
     close(lines[0].a2[-1], sfp.evolve(posed, [1], tol=1e-5).a2[0], 1e-4)
     other = problem(sfp.flows.shear(1), diffusion=lambda p: 1 + p[..., 0] ** 2)
     with pytest.raises(sfp.InputError, match="other parameters: diffusion was"):
