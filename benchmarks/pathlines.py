@@ -18,7 +18,6 @@ from pathlib import Path
 import numpy as np
 
 import spectralfp as sfp
-from spectralfp.studies.pathlines import pathlines
 
 TIMES = np.linspace(0, 20, 200)
 INTERACTION, TOL, CHECKED_LINES = 0.01, 1e-4, 3
@@ -76,9 +75,9 @@ def peak_mib() -> float:
 
 def follow(folder: Path, name: str) -> None:
     """One job, after a line for each rank to load and compile what it needs."""
-    pathlines(folder / "warm.csv", PROBLEM, tol=TOL)
+    sfp.pathlines(folder / "warm.csv", PROBLEM, tol=TOL)
     began = time.perf_counter()
-    lines = pathlines(folder / name, PROBLEM, tol=TOL, out=folder / "out.vtp", overwrite=True)
+    lines = sfp.pathlines(folder / name, PROBLEM, tol=TOL, out=folder / "out.vtp", overwrite=True)
     seconds = time.perf_counter() - began
     if sfp.is_root():
         first = [line.a2.tolist() for line in lines[:CHECKED_LINES]]

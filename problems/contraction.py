@@ -15,7 +15,6 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import spectralfp as sfp
-from spectralfp.studies.pathlines import pathlines
 
 QUICK = "--quick" in sys.argv
 plt.rcParams.update(sfp.plots.STYLE)
@@ -57,7 +56,7 @@ diffusion = sfp.theory.rotational_diffusion(
     length=300e-9, diameter=30e-9, temperature=293, viscosity=0.01
 )
 problem = sfp.Problem(flow=sfp.flows.rest(), particle=rod, diffusion=diffusion)
-lines = pathlines(table, problem, out="runs/contraction.vtp", overwrite=True)
+lines = sfp.pathlines(table, problem, out="runs/contraction.vtp", overwrite=True)
 positions = np.array([line.positions for line in lines])
 order = np.array([line.nematic_order for line in lines])
 directors = np.array([line.director for line in lines])

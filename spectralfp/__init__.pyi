@@ -1,4 +1,5 @@
 from . import plots as plots
+from . import terms as terms
 from . import theory as theory
 from .errors import AccuracyWarning as AccuracyWarning
 from .errors import ConvergenceError as ConvergenceError
@@ -12,6 +13,7 @@ from .export import export_orientations as export_orientations
 from .loading import load as load
 from .model import flows as flows
 from .model.flow import Flow as Flow
+from .model.initial import AngularGaussian as AngularGaussian
 from .model.initial import Watson as Watson
 from .model.mixture import Mixture as Mixture
 from .model.particle import Spheroid as Spheroid
@@ -30,6 +32,9 @@ from .studies.check import CrossCheck as CrossCheck
 from .studies.check import check as check
 from .studies.moduli import Moduli as Moduli
 from .studies.moduli import dynamic_moduli as dynamic_moduli
+from .studies.pathline_set import Pathline as Pathline
+from .studies.pathline_set import Pathlines as Pathlines
+from .studies.pathlines import pathlines as pathlines
 from .studies.relaxation import Decay as Decay
 from .studies.relaxation import Overshoot as Overshoot
 from .studies.relaxation import fit_decay as fit_decay

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from spectralfp.errors import InputError
 
 Array = NDArray[Any]
+_TRACE_SHARE = {dim: np.eye(dim) / dim for dim in (2, 3)}
 
 
 def real_number(name: str, value: Any, *, allow_infinite: bool = False) -> float:
@@ -74,3 +75,14 @@ def resized(vectors: Array, size: int) -> Array:
     shared = min(size, vectors.shape[-1])
     result[..., :shared] = vectors[..., :shared]
     return result
+
+
+def deviator(tensor: Array) -> Array:
+    """The traceless part of one or many square matrices."""
+    dim = tensor.shape[-1]
+    return tensor - tensor.trace(axis1=-2, axis2=-1)[..., None, None] * _TRACE_SHARE[dim]
+
+
+def symmetric(tensor: Array) -> Array:
+    """The symmetric part of one or many square matrices."""
+    return (tensor + tensor.mT) / 2

@@ -63,7 +63,7 @@ for kind in (resource.RLIMIT_DATA, resource.RLIMIT_AS):
     before = resource.getrlimit(kind)
     resource.setrlimit(kind, (2**30, before[1]))
     try:
-        sfp.steady(sfp.Problem.shear(beta=1, pe=1e7), method="harmonic")
+        sfp.steady(sfp.Problem.shear(beta=1, pe=1e7), method="harmonic", lmax=1700)
     except sfp.ConvergenceError as error:
         print(error)
     resource.setrlimit(kind, before)

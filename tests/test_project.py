@@ -21,7 +21,18 @@ from spectralfp.cli import main
 
 LAYERS = [
     *["version", "errors", "arrays", "parallel", "progress", "sharing", "memory", "storage"],
-    *["linalg", "bases", "theory", "terms", "model", "engines", "stepping", "accuracy", "results"],
+    *[
+        "linalg",
+        "bases",
+        "theory",
+        "terms",
+        "frames",
+        "model",
+        "engines",
+        "stepping",
+        "accuracy",
+        "results",
+    ],
     *["solve", "readers", "scattering", "studies", "loading", "export", "plots", "cli"],
     *["__main__", "__init__"],
 ]
@@ -51,7 +62,7 @@ def test_no_import_points_backwards():
 
 def test_every_public_name_exists_and_is_documented():
     page = (ROOT / "docs" / "api.md").read_text()
-    for module in (sfp, sfp.flows, sfp.theory, sfp.plots):
+    for module in (sfp, sfp.flows, sfp.terms, sfp.theory, sfp.plots):
         for name in module.__all__:
             assert getattr(module, name).__doc__
             assert re.search(rf"`(\w+\.)?{name}\b", page), name

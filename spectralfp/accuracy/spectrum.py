@@ -1,19 +1,25 @@
 """Slow modes over all symmetry classes, converged in resolution."""
 
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from spectralfp import progress
 from spectralfp.accuracy import forecast
-from spectralfp.accuracy.resolution import Gauge, Pair
+from spectralfp.accuracy.gauge import Gauge
+from spectralfp.accuracy.resolution import Goal, Pair
 from spectralfp.arrays import Array, resized
 from spectralfp.engines.dynamics import Dynamics
-from spectralfp.engines.generator import Generator
+from spectralfp.engines.generator import MatrixEngine
+from spectralfp.engines.modes import Modes
 from spectralfp.errors import ConvergenceError, InputError
+from spectralfp.frames.expansion import Expansion
 from spectralfp.linalg import eigen
-from spectralfp.stepping.matrix import MatrixEngine
+from spectralfp.linalg.factorization import Factorizer
+from spectralfp.stepping.matrix import MatrixStepper
 
 _SEARCH_TOL = 1e-4  # the search only has to rank the modes
 _SPARE_MODES = 2
@@ -33,87 +39,106 @@ class SlowModes(NamedTuple):
         return SlowModes(self.values[order], self.vectors[order], self.classes[order])
 
 
+class Operator(NamedTuple):
+    """A linear operator on all modes up to some degree, and the symmetry class of each mode."""
+
+    factorizer: Callable[[Array], Factorizer]
+    classes: Array
+
+    @classmethod
+    def about(cls, stepper: MatrixStepper, state: Array, mirrors: set[int]) -> "Operator":
+        """The equation, linearised about a state with these mirror planes."""
+        classes = stepper.modes.basis.class_of(stepper.modes.numbers[1], list(mirrors))
+        classes[0] = -1  # the mass, whose eigenvalue is zero
+        return cls(stepper.linearised(0, 0.0, state), classes)
+
+    def search(self, count: int, frequency: float) -> SlowModes:
+        """The `count` slowest modes, taking each symmetry class by itself."""
+        found = {}
+        for label in np.unique(self.classes[1:]):
+            factorizer = self.factorizer(np.flatnonzero(self.classes == label))
+            values, vectors = eigen.search(factorizer, count, frequency)
+            found[label] = values[:count], vectors[:, :count]
+        return _gathered(found, self.classes).first(count)
+
+    def refine(self, modes: SlowModes) -> SlowModes:
+        """The modes nearest to some that were found at another resolution."""
+        found = {}
+        for label in np.unique(modes.classes):
+            among, mine = np.flatnonzero(self.classes == label), modes.classes == label
+            vectors = resized(modes.vectors[mine], len(self.classes))[:, among].T
+            found[label] = eigen.refine(self.factorizer(among), modes.values[mine], vectors)
+        return _gathered(found, self.classes)
+
+
 def solve_spectrum(
-    engine: MatrixEngine, dynamics: Dynamics, count: int, tol: float, lmax: int | None
-) -> tuple[SlowModes, float]:
-    """The `count` slowest modes, and the largest error of an eigenvalue over its decay rate."""
+    engine: MatrixEngine, dynamics: Dynamics, count: int, goal: Goal
+) -> tuple[SlowModes, Array | None, float]:
+    """The slowest modes, their frame, and the greatest error of an eigenvalue over its rate."""
     basis = dynamics.basis
-    if lmax is not None and basis.size(lmax) <= 2 * count:
-        raise InputError(f"lmax {lmax} has too few modes for count {count}; raise lmax")
+    if goal.lmax is not None and basis.size(goal.lmax) <= 2 * count:
+        raise InputError(f"lmax {goal.lmax} has too few modes for count {count}; raise lmax")
     # Even at rest, the modes wanted reach this degree; higher modes are also sharper.
     least = basis.lmax(2 * (count + _SPARE_MODES) + 1) + 2
-    sharpening = 1 + 0.035 * least
+    accuracies = goal.tol, _SEARCH_TOL
+    in_lab = [(1 + 0.035 * least) * forecast.steady_lmax(dynamics, x) + least for x in accuracies]
+    converged = partial(_converged, engine, dynamics, count, goal.tol)
+    if _has_closed_orbits(dynamics) and goal.wants_frame(engine, dynamics, in_lab[0], gain=1.5):
+        framed = [0.7 * forecast.framed_lmax(accuracy) + least for accuracy in accuracies]
+        with suppress(*[ConvergenceError] * bool(in_lab[0] < engine.max_lmax)):  # else try the lab
+            pair = Pair.starting(engine, framed[0], frame_ratio=1.35)
+            return converged(forecast.steady_frame(dynamics), pair, framed[1])
+    return converged(None, Pair.starting(engine, in_lab[0], goal.lmax), in_lab[1])
 
-    def expected(accuracy: float) -> float:
-        return sharpening * forecast.steady_lmax(dynamics, accuracy) + least
 
-    pair = Pair.starting(engine, expected(tol), lmax)
-    search_lmax = min(pair.coarse, 2 * int(expected(_SEARCH_TOL) / 2))
+def _has_closed_orbits(dynamics: Dynamics) -> bool:
+    """Else slow modes also live at the saddles and sources that a frame would squeeze away."""
+    growth = np.abs(np.linalg.eigvals(dynamics.motion().drift).real).max()
+    return bool(growth < 1e-5 * dynamics.peak_drift)
+
+
+def _converged(
+    engine: MatrixEngine,
+    dynamics: Dynamics,
+    count: int,
+    tol: float,
+    frame: Array | None,
+    pair: Pair,
+    search_degree: float,
+) -> tuple[SlowModes, Array | None, float]:
+    basis = dynamics.basis
+
+    def operator(lmax: int) -> Operator:
+        stepper = MatrixStepper(engine, dynamics, Modes(basis, lmax), frame)
+        return Operator.about(stepper, basis.isotropic(lmax), dynamics.mirrors)
+
+    search_lmax = min(pair.coarse, 2 * int(search_degree / 2))
     frequency = (count + 3) * forecast.slow_rates(dynamics)[1] * (0.5 if basis.dim == 3 else 1)
     candidates = None
     while True:
         progress.report(f"slow modes at lmax {pair.fine}")
-        fine_generator = engine.full_generator(dynamics, pair.fine)
+        finest = operator(pair.fine)
         if candidates is None:
-            generator = fine_generator.coarser(search_lmax)
-            candidates = search(
-                generator, _matrix(generator), dynamics.mirrors, count + _SPARE_MODES, frequency
-            )
-        coarse = _refine(fine_generator.coarser(pair.coarse), candidates)
+            candidates = operator(search_lmax).search(count + _SPARE_MODES, frequency)
+        coarse = operator(pair.coarse).refine(candidates)
         if search_lmax < pair.coarse and _distance(candidates.first(count), coarse) > _DRIFT_LIMIT:
             search_lmax, candidates = min(pair.coarse, 2 * int(0.7 * search_lmax + 1)), None
             continue
-        fine = _refine(fine_generator, coarse.first(count + 1))
+        fine = finest.refine(coarse.first(count + 1))
         if pair.fixed == pair.coarse:
-            return coarse.first(count), 3 * _distance(coarse.first(count), fine)
+            return coarse.first(count), frame, 3 * _distance(coarse.first(count), fine)
         error = _distance(fine.first(count), coarse)
         if pair.fixed or error <= tol:
-            return fine.first(count), error
+            return fine.first(count), frame, error
+        extent = Expansion(basis, np.abs(fine.vectors).sum(axis=0))
         if error > _DRIFT_LIMIT:
             search_lmax, candidates = pair.fine, None
-        elif (
-            Gauge(dynamics).needed_lmax(np.abs(fine.vectors).sum(axis=0), 1e-13) < 0.6 * pair.coarse
-        ):
+        elif Gauge(dynamics.species.axes).needed_lmax(extent, 1e-13) < 0.6 * pair.coarse:
             raise ConvergenceError(
                 f"rounding limits these eigenvalues to a relative error of {error:.1e}, above tol "
                 f"{tol:g}; loosen tol or ask for fewer modes"
             )
-        pair = pair.refined(engine, error, tol)
-
-
-def search(
-    generator: Generator, matrix: sparse.csr_array, mirrors: set[int], count: int, frequency: float
-) -> SlowModes:
-    """The `count` slowest modes of `matrix`, taking each symmetry class by itself."""
-    classes = _classes(generator, mirrors)
-    found = {}
-    for label in np.unique(classes[1:]):
-        factorizer = generator.factorizer(matrix, np.flatnonzero(classes == label))
-        values, vectors = eigen.search(factorizer, count, frequency)
-        found[label] = values[:count], vectors[:, :count]
-    return _gathered(found, classes).first(count)
-
-
-def _refine(generator: Generator, modes: SlowModes) -> SlowModes:
-    classes, matrix = _classes(generator, generator.modes.dynamics.mirrors), _matrix(generator)
-    found = {}
-    for label in np.unique(modes.classes):
-        among, mine = np.flatnonzero(classes == label), modes.classes == label
-        vectors = resized(modes.vectors[mine], len(classes))[:, among].T
-        found[label] = eigen.refine(
-            generator.factorizer(matrix, among), modes.values[mine], vectors
-        )
-    return _gathered(found, classes)
-
-
-def _matrix(generator: Generator) -> sparse.csr_array:
-    return generator.matrix(generator.modes.dynamics.motion())
-
-
-def _classes(generator: Generator, mirrors: set[int]) -> Array:
-    classes = generator.modes.dynamics.basis.class_of(generator.modes.numbers[1], list(mirrors))
-    classes[0] = -1  # the mass, whose eigenvalue is zero
-    return classes
+        pair = pair.refined(error, tol)
 
 
 def _gathered(found: dict[int, tuple[Array, Array]], classes: Array) -> SlowModes:

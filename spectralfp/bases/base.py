@@ -62,8 +62,16 @@ class Basis(ABC):
         """The coefficients of the density that unit vectors (n, dim) were drawn from."""
 
     @abstractmethod
-    def in_frame(self, coefficients: Array, frame: Array) -> Array:
-        """The same function, expanded about the axes that are the rows of `frame`."""
+    def turned(self, coefficients: Array, axes: Array) -> Array:
+        """The same function, expanded about the orthonormal rows of `axes`."""
+
+    @abstractmethod
+    def to_rings(self, coefficients: Array, axes: Array, theta: Array) -> Array:
+        """For rings about `axes`, the z_m for which the function is Re Σ z_m exp(imφ)."""
+
+    @abstractmethod
+    def from_rings(self, amplitudes: Array, axes: Array, theta: Array) -> Array:
+        """The adjoint of `to_rings`."""
 
     @abstractmethod
     def plane_weights(self, lmax: int) -> Array:
@@ -85,9 +93,9 @@ class Basis(ABC):
         """The uniform density."""
         return resized(np.array([self.area**-0.5]), self.size(lmax))
 
-    def plane_weights_in(self, lmax: int, frame: Array) -> Array:
-        """`plane_weights` for angles about the axes that are the rows of `frame`."""
-        return _turned_plane_weights(self, lmax, frame.tobytes())
+    def plane_weights_in(self, lmax: int, axes: Array) -> Array:
+        """`plane_weights` for angles about the rows of `axes`."""
+        return _turned_plane_weights(self, lmax, axes.tobytes())
 
     def class_of(self, orders: Array, mirrors: Sequence[int]) -> Array:
         """Label modes by their signs under reflection of the axes `mirrors`; 0 is even in all."""
@@ -144,6 +152,6 @@ class Basis(ABC):
 
 
 @lru_cache(maxsize=8)
-def _turned_plane_weights(basis: Basis, lmax: int, frame: bytes) -> Array:
-    inverse = np.frombuffer(frame).reshape(3, 3).T
-    return np.array([basis.in_frame(row, inverse) for row in basis.plane_weights(lmax)])
+def _turned_plane_weights(basis: Basis, lmax: int, axes: bytes) -> Array:
+    inverse = np.frombuffer(axes).reshape(basis.dim, -1).T
+    return np.array([basis.turned(row, inverse) for row in basis.plane_weights(lmax)])

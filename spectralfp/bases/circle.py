@@ -60,13 +60,21 @@ class Circle(Basis):
             power *= phase
         return _from_averages(averages)
 
-    def in_frame(self, coefficients: Array, frame: Array) -> Array:
+    def turned(self, coefficients: Array, axes: Array) -> Array:
         amplitudes = _amplitudes(coefficients)
-        amplitudes *= _double_angle(frame[0, :2]) ** np.arange(len(amplitudes))
-        if frame[2, 2] < 0:  # the plane is seen from below
+        amplitudes *= _double_angle(axes[0]) ** np.arange(len(amplitudes))
+        if axes[0, 0] * axes[1, 1] < axes[0, 1] * axes[1, 0]:  # the plane is seen from below
             amplitudes = amplitudes.conj()
         amplitudes[1:] /= 2
         return _from_averages(np.pi * amplitudes.conj())
+
+    def to_rings(self, coefficients: Array, axes: Array, theta: Array) -> Array:
+        amplitudes = np.zeros((1, len(coefficients)), complex)
+        amplitudes[0, ::2] = _amplitudes(self.turned(coefficients, axes))
+        return amplitudes
+
+    def from_rings(self, amplitudes: Array, axes: Array, theta: Array) -> Array:
+        return self.turned(_from_averages(amplitudes[0, ::2].conj()), axes.T)
 
     def plane_weights(self, lmax: int) -> Array:
         return resized(np.sqrt(np.pi / 2) * np.array([[0, 1, 0], [0, 0, 1], [0, 0, 0]]), lmax + 1)

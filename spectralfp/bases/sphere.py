@@ -81,11 +81,22 @@ class Sphere(Basis):
         )
         return _from_alm(alm, lmax)
 
-    def in_frame(self, coefficients: Array, frame: Array) -> Array:
-        if np.array_equal(frame, np.eye(3)):
+    def turned(self, coefficients: Array, axes: Array) -> Array:
+        if np.array_equal(axes, np.eye(3)):
             return coefficients
         alm, lmax = self._to_alm(coefficients)
-        return _from_alm(ducc0.sht.rotate_alm(alm[0], lmax, *_euler_angles(frame))[None], lmax)
+        return _from_alm(_turned(alm, lmax, axes), lmax)
+
+    def to_rings(self, coefficients: Array, axes: Array, theta: Array) -> Array:
+        alm, lmax = self._to_alm(coefficients)
+        amplitudes = ducc0.sht.alm2leg(alm=_turned(alm, lmax, axes), lmax=lmax, theta=theta)[0]
+        amplitudes[:, 1:] *= 2  # for the orders -m
+        return np.ascontiguousarray(amplitudes)
+
+    def from_rings(self, amplitudes: Array, axes: Array, theta: Array) -> Array:
+        lmax = amplitudes.shape[1] - 1
+        alm = ducc0.sht.leg2alm(leg=amplitudes[None], lmax=lmax, theta=theta)
+        return _from_alm(_turned(alm, lmax, axes.T), lmax)
 
     def plane_weights(self, lmax: int) -> Array:
         weights = np.zeros((3, self.size(lmax)))
@@ -145,10 +156,9 @@ class Sphere(Basis):
 
     def _to_alm(self, coefficients: Array) -> tuple[Array, int]:
         lmax = self.lmax(len(coefficients))
-        orders = _modes(lmax)[1]
         position, scale = _alm_layout(lmax)
         alm = np.zeros(self.size(lmax), complex)
-        alm.view(float)[2 * position + (orders < 0)] = coefficients / scale
+        alm.view(float)[position] = coefficients / scale
         return alm[None], lmax
 
 
@@ -161,26 +171,28 @@ def _modes(lmax: int) -> tuple[Array, Array]:
     return degrees, orders
 
 
+@lru_cache(maxsize=8)
 def _alm_layout(lmax: int) -> tuple[Array, Array]:
-    """Each mode's place among ducc0's complex coefficients, and the factor between the two."""
+    """Each mode's place among the parts of ducc0's complex coefficients, and its factor there."""
     degrees, orders = _modes(lmax)
     m = np.abs(orders)
-    return m * (2 * lmax + 1 - m) // 2 + degrees, np.where(m > 0, np.sign(orders) * np.sqrt(2), 1)
+    position = m * (2 * lmax + 1 - m) + 2 * degrees + (orders < 0)
+    return position, np.where(m > 0, np.sign(orders) * np.sqrt(2), 1)
 
 
 def _from_alm(alm: Array, lmax: int) -> Array:
     position, scale = _alm_layout(lmax)
-    return scale * alm[0].view(float)[2 * position + (_modes(lmax)[1] < 0)]
+    return scale * alm[0].view(float)[position]
 
 
 def _locations(vectors: Array) -> Array:
     return np.column_stack(Sphere.to_angles(vectors.reshape(-1, 3)))
 
 
-def _euler_angles(rotation: Array) -> tuple[float, float, float]:
-    """Angles (first, tilt, last) with rotation = Rz(last) Ry(tilt) Rz(first)."""
-    tilt = np.arctan2(np.hypot(rotation[0, 2], rotation[1, 2]), rotation[2, 2])
-    last = np.arctan2(rotation[1, 2], rotation[0, 2])
+def _turned(alm: Array, lmax: int, axes: Array) -> Array:
+    """Rotate by Rz(last) Ry(tilt) Rz(first) = ±axes; to an even function the sign is nothing."""
+    x, y, z = (axes if np.linalg.det(axes) > 0 else -axes).tolist()
+    tilt, last = math.atan2(math.hypot(x[2], y[2]), z[2]), math.atan2(y[2], x[2])
     # Taking `first` from what remains is exact even where the tilt is 0 or π.
-    second_row = np.cos(last) * rotation[1] - np.sin(last) * rotation[0]
-    return float(np.arctan2(second_row[0], second_row[1])), float(tilt), float(last)
+    first = math.atan2(*(math.cos(last) * y[k] - math.sin(last) * x[k] for k in (0, 1)))
+    return ducc0.sht.rotate_alm(alm[0], lmax, first, tilt, last)[None]

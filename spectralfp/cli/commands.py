@@ -21,7 +21,6 @@ from spectralfp.cli.options import (
     Seed,
     Stepper,
     Surroundings,
-    initial_state,
 )
 from spectralfp.cli.parsing import grid, option, output_times, with_groups
 from spectralfp.errors import ConvergenceError, InputError, Notice, warn
@@ -60,13 +59,13 @@ def _top(
 def steady(
     particle: Particle,
     surroundings: Surroundings,
+    initial: Initial,
     engine: Engine,
     accuracy: Accuracy,
     outputs: Outputs,
-    initial: Initial = "isotropic",
 ) -> None:
     """Find the steady orientation distribution."""
-    problem, start = particle.problem(surroundings), initial_state(initial)
+    problem, start = particle.problem(surroundings), initial.made()
     with claimed_outputs(outputs):
         deliver(sfp.steady(problem, initial=start, **engine.keywords(), **vars(accuracy)), outputs)
 
@@ -76,6 +75,7 @@ def steady(
 def evolve(
     particle: Particle,
     surroundings: Surroundings,
+    initial: Initial,
     engine: Engine,
     accuracy: Accuracy,
     outputs: Outputs,
@@ -83,13 +83,12 @@ def evolve(
     every: Annotated[
         float | None, option("Output", "Time between outputs (T/100).", metavar="DT")
     ] = None,
-    initial: Initial = "isotropic",
     resume: Resume = False,
 ) -> None:
     """Follow the distribution in time, saving as it goes."""
     from spectralfp.storage.tables import is_csv
 
-    problem, start = particle.problem(surroundings), initial_state(initial)
+    problem, start = particle.problem(surroundings), initial.made()
     times = output_times(problem.flow.start, until, every)
     out = None if outputs.out is None or is_csv(outputs.out) else outputs.out
     if resume and out is None:
@@ -175,7 +174,7 @@ def sweep(
 @app.command()
 def show(file: File, json: Json = False) -> None:
     """Print a saved result."""
-    deliver(sfp.load(file), Outputs(json=json))
+    deliver(_loaded(file), Outputs(json=json))
 
 
 @app.command()
@@ -185,7 +184,7 @@ def plot(
     force: Force = False,
 ) -> None:
     """Draw a saved result."""
-    result, outputs = sfp.load(file), Outputs(plot=out, force=force)
+    result, outputs = _loaded(file), Outputs(plot=out, force=force)
     with claimed_outputs(outputs):
         parallel.on_root(lambda: write_files(result, outputs))
 
@@ -212,7 +211,7 @@ def export(
         raise InputError(f"export writes CSV, so --out must end in .csv; not {out}")
     if (rings, ql) != (None, None) and not orientations:
         raise InputError(f"{'--ql' if rings is None else '--rings'} goes with --orientations")
-    result = sfp.load(file)
+    result = _loaded(file)
     with claimed_outputs(Outputs(out=out, force=force)):
         if orientations:
             state = result[-1] if isinstance(result, sfp.History) else result
@@ -221,3 +220,11 @@ def export(
             warn(f"{out} holds {description}{advice}", Notice)
         else:
             parallel.on_root(lambda: sfp.export_csv(result, out))
+
+
+def _loaded(file: Path) -> Any:
+    if isinstance(result := sfp.load(file), sfp.Pathlines):
+        raise InputError(
+            f"{file} holds pathlines; open it with load or xarray, or write .vtp for ParaView"
+        )
+    return result

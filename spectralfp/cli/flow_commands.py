@@ -19,7 +19,6 @@ from spectralfp.cli.options import (
     Particle,
     Resume,
     Surroundings,
-    initial_state,
 )
 from spectralfp.cli.parsing import in_output, in_solver, with_groups
 from spectralfp.errors import ConvergenceError
@@ -57,8 +56,8 @@ def pathlines(
     file: FlowFile,
     particle: Particle,
     surroundings: _AlongLines,
+    initial: Initial,
     out: Annotated[Path, in_output("Save as .vtp for ParaView, .csv or .h5.", metavar="F.vtp")],
-    initial: Initial = "isotropic",
     tol: Annotated[float, in_solver("Error bound (1e-4).", metavar="X")] = 1e-4,
     resume: Resume = False,
     force: Force = False,
@@ -67,7 +66,7 @@ def pathlines(
     """Follow the orientation along every line of a file; under mpiexec the ranks share them."""
     from spectralfp.studies.pathlines import pathlines as follow
 
-    problem, start = particle.problem(surroundings), initial_state(initial)
+    problem, start = particle.problem(surroundings), initial.made()
     options = surroundings.flow.keywords() | {"plane": surroundings.flow.plane, "tol": tol}
     with resumable(out):
         lines = follow(

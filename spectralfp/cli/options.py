@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 import spectralfp as sfp
 from spectralfp.cli.flow_options import Flow
-from spectralfp.cli.parsing import in_output, in_problem, in_solver
+from spectralfp.cli.parsing import in_output, in_problem, in_solver, numbers
+from spectralfp.cli.term_options import Terms
 from spectralfp.errors import InputError
 
 Json = Annotated[bool, in_output("Print one JSON object and nothing else.", "--json")]
@@ -15,7 +16,6 @@ Resume = Annotated[bool, in_output("Go on from what --out holds.", "--resume")]
 Method = Annotated[str | None, in_solver("dedalus, harmonic or langevin.", metavar="M")]
 Stepper = Annotated[str, in_solver("For dedalus: auto (default), matrix or imex.", metavar="S")]
 Seed = Annotated[int | None, in_solver("For langevin: the seed (0).", metavar="N")]
-Initial = Annotated[str, in_problem("isotropic (default), or a saved result.", metavar="F.h5")]
 
 
 @dataclass
@@ -23,14 +23,12 @@ class Surroundings:
     """The part of a problem that a sweep holds fixed."""
 
     flow: Flow
+    terms: Terms
     dim: Annotated[int, in_problem("2 or 3 (3).", metavar="N")] = 3
-    interaction: Annotated[float, in_problem("Folgar-Tucker coefficient.", metavar="CI")] = 0.0
-    maier_saupe: Annotated[float, in_problem("Maier-Saupe strength.", metavar="U")] = 0.0
 
     def keywords(self) -> dict[str, Any]:
         """The arguments of `Problem` and `sweep` that these options stand for."""
-        terms = {"interaction": self.interaction, "maier_saupe": self.maier_saupe}
-        return {"flow": self.flow.made(), "dim": self.dim, **terms}
+        return {"flow": self.flow.made(), "dim": self.dim, **self.terms.keywords(self.dim)}
 
 
 @dataclass
@@ -54,7 +52,7 @@ class Particle:
             raise InputError("the particle needs a shape: give --beta or --aspect-ratio")
         particle = sfp.Spheroid(self.aspect_ratio, beta=self.beta)
         diffusion = chosen_diffusion(
-            self.pe, self.diffusion, surroundings.flow.rate, surroundings.interaction
+            self.pe, self.diffusion, surroundings.flow.rate, surroundings.terms.has_noise
         )
         return sfp.Problem(particle=particle, diffusion=diffusion, **surroundings.keywords())
 
@@ -100,13 +98,49 @@ class Outputs:
     force: Force = False
 
 
-def initial_state(text: str) -> Any:
-    """The state that --initial names."""
-    if text == "isotropic":
-        return None
-    result = sfp.load(text)
-    if not isinstance(result, sfp.Distribution | sfp.History):
-        raise InputError(
-            f"{text} holds a {type(result).__name__}, which is not a state to start from"
-        )
-    return result
+@dataclass
+class Initial:
+    """Where a run starts."""
+
+    initial: Annotated[
+        str, in_problem("isotropic (default), or a saved result.", metavar="F.h5")
+    ] = "isotropic"
+    initial_a2: Annotated[
+        str | None, in_problem("Or a measured a2: its rows or its diagonal.", metavar="LIST")
+    ] = None
+    initial_directions: Annotated[
+        Path | None, in_problem("Or a table of px, py, pz.", metavar="F.csv")
+    ] = None
+
+    def made(self) -> Any:
+        """The state that the options describe."""
+        given = [
+            self.initial != "isotropic",
+            self.initial_a2 is not None,
+            self.initial_directions is not None,
+        ]
+        if sum(given) > 1:
+            raise InputError("give only one of --initial, --initial-a2 and --initial-directions")
+        if self.initial_a2 is not None:
+            import numpy as np
+
+            entries = numbers("--initial-a2", self.initial_a2)
+            if len(entries) not in (2, 3, 4, 9):
+                raise InputError(
+                    "--initial-a2 needs 9 numbers, or the 3 of its diagonal; in 2D, 4 or 2. "
+                    f"It has {len(entries)}"
+                )
+            side = round(len(entries) ** 0.5)
+            return sfp.AngularGaussian(
+                np.diag(entries) if len(entries) < 4 else np.reshape(entries, (side, side))
+            )
+        if self.initial_directions is not None:
+            from spectralfp.readers.directions import read_directions
+
+            return read_directions(str(self.initial_directions))
+        result = None if self.initial == "isotropic" else sfp.load(self.initial)
+        if not isinstance(result, sfp.Distribution | sfp.History | None):
+            raise InputError(
+                f"{self.initial} holds a {type(result).__name__}, not a state to start from"
+            )
+        return result

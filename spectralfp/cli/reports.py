@@ -39,10 +39,8 @@ def print_text(result: Reportable) -> None:
         return
     stepper = f" ({result.settings['stepper']} stepper)" if result.method == "dedalus" else ""
     print(summary.describe_problem(result.problem))
-    print(
-        f"by {result.method}{stepper}, lmax {result.lmax}, "
-        f"error estimate {result.error_estimate:.1e}"
-    )
+    resolution = f"lmax {result.lmax}" if hasattr(result, "lmax") else "in a stretched frame"
+    print(f"by {result.method}{stepper}, {resolution}, error estimate {result.error_estimate:.1e}")
     if isinstance(result, Spectrum):
         values = result.eigenvalues
         _print_columns(
@@ -66,7 +64,8 @@ def _as_object(result: Reportable) -> dict[str, Any]:
         }
     if isinstance(result, Sweep):
         return {name: result[name] for name in result.columns} | {"settings": result.settings}
-    data = {"method": result.method, "lmax": result.lmax, "error_estimate": result.error_estimate}
+    data: dict[str, Any] = {"method": result.method, "lmax": getattr(result, "lmax", None)}
+    data["error_estimate"] = result.error_estimate
     if isinstance(result, Spectrum):
         data["eigenvalues"] = np.column_stack([result.eigenvalues.real, result.eigenvalues.imag])
         data["relaxation_time"] = result.relaxation_time

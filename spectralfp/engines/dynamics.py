@@ -1,121 +1,232 @@
-"""A problem as the engines see it: its symmetries, its scales, and its motion at any time."""
+"""One species over one run, as the engines see it.
 
-from collections.abc import Iterable, Iterator
-from functools import cached_property
-from itertools import combinations_with_replacement, pairwise
+Terms declare nothing. What they return is surveyed once, and everything else follows from that:
+whether the equation is linear, its symmetries, its scales, and where it is smooth in time.
+"""
+
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from spectralfp.arrays import Array, norm, resized
-from spectralfp.bases import basis_for
-from spectralfp.model.flow import deviator, strain_rate
-from spectralfp.model.problem import Problem
-from spectralfp.model.terms import Motion, is_nonlinear, motion, terms_of
-from spectralfp.stepping.kinks import kink_times
+from spectralfp.arrays import Array
+from spectralfp.engines.spans import Spans, resolved, series_of
+from spectralfp.errors import InputError, Notice, warn
+from spectralfp.frames.expansion import mirrors_of
+from spectralfp.model.piecewise import fit_piecewise
+from spectralfp.model.species import Species
+from spectralfp.terms.base import BuiltIn
+from spectralfp.terms.motion import Motion, Reads, total_motion
+
+WINDOW = 512  # spans that are sampled at once, which keeps the memory flat
+_TYPICAL_A2 = {2: np.diag([0.8, 0.2]), 3: np.diag([0.7, 0.08, 0.22])}
+_FEATURES_IN_A_RUN = 2000
+_MAX_SPANS = 20_000_000
 
 
 class Dynamics:
-    """Everything about a problem that does not depend on how it is discretised."""
+    """Everything about a run that does not depend on how it is discretised.
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.flow = problem, problem.flow
-        self.basis = basis_for(problem.dim)
-        self.profile = problem._profile
-        self.is_nonlinear = is_nonlinear(problem)
-        self._terms = terms_of(problem)
-        # In the state, and between the knots also in time.
-        self.is_linear_throughout = not (
-            self.is_nonlinear or self.flow.frequency or self.flow._series.shape[1] > 2
-        )
-        gradients = self.flow._gradients()
-        self._spanning_gradients = np.abs(gradients).max() * _span(gradients)
-        felt = problem._felt(gradients)
-        symmetric = strain_rate(felt)
-        strains = np.linalg.norm(symmetric, axis=(1, 2))
-        spins = np.linalg.norm(felt - symmetric, axis=(1, 2))
-        self._drift_sizes = np.hypot(spins, problem.particle.beta * strains)
-        turning, straining = gradients[self._drift_sizes.argmax()], gradients[strains.argmax()]
-        aligned = np.eye(problem.dim) / 2 if self.is_nonlinear else None
-        noisiest, resting = motion(problem, straining, aligned), motion(problem, np.zeros((3, 3)))
-        self.has_constant_diffusion = self.flow.is_steady or noisiest.diffusion == resting.diffusion
-        self.flow_drift = norm(motion(problem, turning).drift)  # without any mean field
-        self.peak_drift = max(self.flow_drift, norm(noisiest.drift))
-        self.peak_diffusion = noisiest.diffusion + (self.profile.bounds[1] if self.profile else 0)
-        self._resting_drift = norm(resting.drift)
+    Attributes:
+        spans: The intervals on which the motion is smooth. A steady problem has one.
+        is_constant: For each span, whether the motion stays the same for a given a2.
+        drift_bounds: For each span, about the greatest |M|.
+        diffusion_bounds: For each span, the greatest diffusivity in any direction.
+        mirrors: The axes whose reflection leaves the equation unchanged.
+    """
 
-    def motion(self, piece: int = 0, time: float = 0.0, order: Array | None = None) -> Motion:
-        """M and d at a time within a smooth piece of the flow."""
-        return motion(self.problem, self.flow._gradient_in(piece, time), order, self._terms)
+    spans: Spans
+    is_constant: Array
+    drift_bounds: Array
+    diffusion_bounds: Array
+    mirrors: set[int]
+    has_tensor: bool
+    _varies: bool  # whether d does, within any span
 
-    def is_frozen(self, piece: int) -> bool:
-        """Whether the equation is linear with constant coefficients in this piece."""
-        return self.flow._is_constant_in(piece) and not self.is_nonlinear
-
-    @cached_property
-    def drift_bounds(self) -> Array:
-        """About the greatest |M| in each piece of the flow."""
-        sizes = self._drift_sizes.reshape(len(self.flow._series), -1).sum(axis=1)
-        return np.maximum(sizes + self._resting_drift, self.peak_drift * self.is_nonlinear)
-
-    def smooth_spans(self, start: float, stop: float) -> Iterator[tuple[int, float, float]]:
-        """The flow's pieces, cut where a D that follows the strain rate may have a kink."""
-        for piece, left, right in self.flow._pieces(start, stop):
-            cuts = (
-                [] if self.has_constant_diffusion else kink_times(self.problem, piece, left, right)
-            )
-            for span in pairwise([left, *cuts, right]):
-                yield piece, *span
-
-    def longest_step(self, piece: int) -> float:
-        """A step short enough that error control cannot overlook how G varies in this piece."""
-        if self.flow.frequency:
-            return 1 / self.flow.frequency
-        if self.flow._is_constant_in(piece):
-            return np.inf
-        return float(np.ptp(self.flow.knots[piece : piece + 2])) * 2 / self.flow._series.shape[1]
-
-    def order(self, coefficients: Array) -> Array:
-        """The order tensor Q of a state."""
-        weights = self.basis.moment_weights[0]
-        return deviator(weights @ resized(coefficients, weights.shape[-1]))
-
-    @cached_property
-    def mirrors(self) -> set[int]:
-        """The axes whose reflection leaves the equation unchanged."""
-        drifts = [motion(self.problem, gradient).drift for gradient in self._spanning_gradients]
-        axes = {k for k in range(self.basis.dim) if all(_commutes(m, [k]) for m in drifts)}
-        return axes & self.basis.mirrors_of(self.profile.coefficients) if self.profile else axes
-
-    def drift_parts(self, mirrors: Iterable[int]) -> Array:
-        """Orthonormal matrices that span every M met by a state with these mirror planes."""
-        dim = self.basis.dim
-        orders = [np.zeros((dim, dim))]
+    def __init__(self, species: Species, interval: tuple[float, float] | None = None) -> None:
+        self.species, self.basis = species, species.basis
+        self.typical_a2 = _TYPICAL_A2[species.dim]
+        self._is_steady = interval is None
+        self._reads: Reads = {}
+        self._margin = 0.0  # keeps evaluations on their own side of a jump in time
+        self._window: tuple[int, Array] = -1, np.zeros(0)
+        self._survey(self._first_spans(*interval or (0.0, 0.0)))
+        if interval and self._reader("time") and interval[1] > interval[0]:
+            self._margin = 32 * np.spacing(np.abs(interval).max())
+            self._survey(self._first_spans(*interval, self._knots_of_terms(*interval)))
+        self.mean_field = self._reader("a2")  # the name of a term that makes it nonlinear
+        self.is_nonlinear = self.mean_field is not None
+        self.has_nonlinear_drift = ("drift", "a2") in self._reads
+        self._require_steady_terms()
         if self.is_nonlinear:
-            for first, second in combinations_with_replacement(np.eye(dim), 2):
-                order = deviator(np.outer(first, second) + np.outer(second, first))
-                if _commutes(order, mirrors):
-                    orders.append(order)
-        gradients = [np.zeros((3, 3)), *self._spanning_gradients]
-        drifts = [motion(self.problem, g, order).drift for g in gradients for order in orders]
-        return _span(np.array(drifts))
+            if not all(term.is_objective for term in species.terms):
+                # No sample can prove a symmetry for every a2.
+                self.has_tensor |= ("diffusion", "a2") in self._reads  # nor that it gives no C
+                self.mirrors = set()
+            self.is_constant &= not self._reader("time")
+        elif self.has_tensor or not all(isinstance(term, BuiltIn) for term in species.terms):
+            self._survey(self.spans, is_real=True)  # with no made-up a2, signs can be checked
+        # Whether d is the same throughout each span, and all the diffusion that there is.
+        self.has_plain_diffusion = not (
+            self._varies or self.has_tensor or species.profile or ("diffusion", "a2") in self._reads
+        )
+        for field in (species.profile, species.potential):
+            self.mirrors &= self.basis.mirrors_of(field.coefficients) if field else self.mirrors
+        self.peak_drift = float(self.drift_bounds.max())
+        self.peak_diffusion = float(self.diffusion_bounds.max())
+
+    def motion(
+        self, span: int = 0, time: float = 0.0, a2: Array | None = None, *, is_real: bool = True
+    ) -> Motion:
+        """M, d and C at a time within a span; without `a2`, for a typical ordered state."""
+        if self._margin:
+            left, right = self.spans.left[span], self.spans.right[span]
+            time = min(max(time, left + self._margin), right - self._margin)
+        reads: Reads = {}
+        at = partial(self.species.motion, self.spans.piece[span], time, reads=reads)
+        if a2 is None or not is_real:
+            return at(self.typical_a2 if a2 is None else a2, is_real=False)
+        try:
+            motion = at(a2)
+        except (InputError, ArithmeticError, ValueError):
+            motion = at(_physical(a2))  # a trial step may overshoot, and is then rejected
+        if self._is_steady and not reads.keys() <= self._reads.keys():
+            self._reads |= reads
+            self._require_steady_terms()
+        return motion
+
+    def series(self, window: int) -> Array:
+        """The packed motion as a Chebyshev series on each span of one window."""
+        if self._window[0] != window:
+            spans = self.spans.take(slice(window * WINDOW, (window + 1) * WINDOW))
+            self._window = window, series_of(self._sample(spans))
+        return self._window[1]
+
+    def index_at(self, time: float) -> int:
+        """The span that holds a time; at an edge, the later one."""
+        return int(np.searchsorted(self.spans.left[1:], time, side="right"))
+
+    def between(self, start: float, stop: float) -> Iterator[tuple[int, float, float]]:
+        """The spans that make up an interval, each with its own start and stop."""
+        span = self.index_at(start)
+        while start < stop:
+            is_last = span + 1 == len(self.is_constant)
+            right = stop if is_last else min(stop, float(self.spans.right[span]))
+            yield span, start, right
+            span, start = span + 1, right
+
+    def longest_step(self, span: int) -> float:
+        """A step short enough that error control cannot overlook how the motion varies."""
+        return float(self.longest_steps[span])
+
+    def mean_motions(self, edges: Array) -> Motion:
+        """Roughly the mean motion between each two `edges`, however brief the spans are."""
+        knots = np.append(self.spans.left, self.spans.right[-1])
+        totals = np.cumsum(np.diff(knots)[:, None] * self._means, axis=0)
+        at_edges = np.column_stack([np.interp(edges, knots, np.append(0, x)) for x in totals.T])
+        return Motion.unpacked(np.diff(at_edges, axis=0) / np.diff(edges)[:, None])
+
+    def _reader(self, name: str) -> str | None:
+        return next((term for (_, read), term in self._reads.items() if read == name), None)
+
+    def _require_steady_terms(self) -> None:
+        if self._is_steady and (term := self._reader("time")):
+            raise InputError(f"{term} reads the time, so there is no steady state; use evolve")
+
+    def _first_spans(self, start: float, stop: float, *more_knots: Array) -> Spans:
+        flow = self.species.flow
+        knots = [flow.knots, *more_knots]
+        if flow.frequency and stop > start:  # half periods, from one reversal to the next
+            first, last = np.floor(np.array([start, stop]) * flow.frequency / np.pi)
+            if last - first > _MAX_SPANS:
+                raise InputError(f"{(last - first) / 2:.3g} periods are too many; stop earlier")
+            knots.append((np.arange(first, last + 1) + 0.5) * np.pi / flow.frequency)
+        inner = np.unique(np.concatenate(knots))
+        edges = np.concatenate([[start], inner[(start < inner) & (inner < stop)], [stop]])
+        return Spans(edges[:-1], edges[1:], flow.index_at(edges[:-1]))
+
+    def _knots_of_terms(self, start: float, stop: float) -> Array:
+        """Where the terms jump, kink or turn in time, found in a gradient that is held fixed."""
+        species, name = self.species, str(self._reader("time"))
+        gradients = species.flow.series.reshape(-1, 3, 3)
+        gradient = species.felt(gradients[np.abs(gradients).sum(axis=(1, 2)).argmax()])
+        scales = [term.time_scale for term in species.terms if term.time_scale]
+        scale = min(scales, default=(stop - start) / _FEATURES_IN_A_RUN)
+        if not scales:
+            warn(
+                f"{name} reads the time, and nothing is missed that lasts {scale:.2g}; if it has "
+                "briefer features, or to silence this, set its attribute time_scale",
+                Notice,
+            )
+
+        def at(time: float) -> Array:
+            conditions = gradient, self.typical_a2, time, self._reads
+            return total_motion(species.terms, *conditions, is_real=False).packed()
+
+        # A brief pulse at the start of a long run is common, so that gets a closer look.
+        early = start + 2 * min(scale, (stop - start) / 4)
+        stretches = (start, early), (early, stop)
+        return np.concatenate([fit_piecewise(name, at, *ends, scale)[0] for ends in stretches])
+
+    def _sample(self, spans: Spans, is_real: bool = False) -> Array:
+        flow, times = self.species.flow, spans.nodes()
+        if self._margin:
+            margins = np.minimum(self._margin, (spans.right - spans.left) / 2)
+            times = times.clip((spans.left + margins)[:, None], (spans.right - margins)[:, None])
+        elif not (flow.frequency or flow.series[spans.piece, 1:].any()):
+            times = times[:, :1]
+        pieces = np.broadcast_to(spans.piece[:, None], times.shape)
+        motion = self.species.motion(pieces, times, self.typical_a2, self._reads, is_real=is_real)
+        return motion.packed()
+
+    def _survey(self, first: Spans, is_real: bool = False) -> None:
+        found, sample = [], partial(self._sample, is_real=is_real)
+        self.mirrors, self.has_tensor, self._varies = set(range(self.basis.dim)), False, False
+        for begin in range(0, len(first.left), WINDOW):
+            spans, values = resolved(sample, first.take(slice(begin, begin + WINDOW)))
+            motion, series = Motion.unpacked(values), series_of(values)
+            self.mirrors &= mirrors_of(motion.drift) & mirrors_of(motion.whole_diffusion())
+            noise = motion.diffusion
+            self._varies |= bool(series[:, 1:, -1].any())
+            if motion.tensor is not None:
+                self.has_tensor, noise = True, np.abs(motion.whole_diffusion()).sum(-1).max(-1)
+            sizes = np.abs(series).max(axis=-1)
+            terms = np.count_nonzero(sizes[:, 1:] > 1e-6 * sizes.max(axis=1, keepdims=True), axis=1)
+            even = np.arange(0, series.shape[1], 2)
+            found.append(
+                (
+                    *spans,
+                    ~sizes[:, 1:].any(axis=1) & self._has_constant_gradient(spans),
+                    np.linalg.norm(motion.drift, axis=(-2, -1)).max(axis=1),
+                    noise.max(axis=1),
+                    (spans.right - spans.left) * np.minimum(1, 4 / np.maximum(terms, 1)),
+                    1 / (1 - even**2) @ series[:, ::2],
+                )
+            )
+            if len(first.left) <= WINDOW >= len(series):
+                self._window = 0, series
+        columns = list(map(np.concatenate, zip(*found, strict=True)))
+        self.spans, self._means = Spans(*columns[:3]), columns[-1]
+        self.is_constant, self.drift_bounds, self.diffusion_bounds, steps = columns[3:-1]
+        self.longest_steps = np.where(self.is_constant, np.inf, steps)
+        if len(steps) > WINDOW:
+            self._window = -1, np.zeros(0)
+        if profile := self.species.profile:
+            self.diffusion_bounds += profile.bounds[1]
+        if potential := self.species.potential:
+            self.drift_bounds += (
+                self.diffusion_bounds * np.ptp(potential.bounds) * potential.degree / 2
+            )
+
+    def _has_constant_gradient(self, spans: Spans) -> Array:
+        flow = self.species.flow
+        return np.all(flow.series[spans.piece, 1:] == 0, axis=(1, 2, 3)) & np.array(
+            not flow.frequency
+        )
 
 
-def _commutes(matrix: Array, mirrors: Iterable[int]) -> bool:
-    off_diagonal = matrix - np.diag(np.diag(matrix))
-    return not any(off_diagonal[axis].any() or off_diagonal[:, axis].any() for axis in mirrors)
-
-
-def _span(matrices: Array) -> Array:
-    """An orthonormal basis for some matrices; entries that are zero in all stay exactly zero."""
-    rows = matrices.reshape(len(matrices), -1)
-    rows = rows[rows.any(axis=1)]
-    used = rows.any(axis=0)
-    if not used.any():
-        return np.zeros((0, *matrices.shape[1:]))
-    rows = rows / np.abs(rows).max(axis=1, keepdims=True)  # a faint part may act for long
-    if len(rows) == 1:
-        return (rows / np.linalg.norm(rows)).reshape(1, *matrices.shape[1:])
-    _, sizes, directions = np.linalg.svd(rows[:, used], full_matrices=False)
-    basis = np.zeros((np.count_nonzero(sizes > 1e-14 * sizes[0]), rows.shape[1]))
-    basis[:, used] = directions[: len(basis)]
-    return basis.reshape(-1, *matrices.shape[1:])
+def _physical(a2: Array) -> Array:
+    """The nearest second moment that a density could have."""
+    values, axes = np.linalg.eigh(np.nan_to_num(a2).clip(-9, 9))
+    values = values.clip(1e-12)
+    return axes * (values / values.sum())[..., None, :] @ axes.mT

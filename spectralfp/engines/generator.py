@@ -1,144 +1,195 @@
-"""The equation at one resolution as sparse matrices, whichever engine assembled them."""
+"""The equation at one resolution and in one frame, from the parts that an engine supplies.
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+Let ρ(X)ψ = -div(ψ (I - pp) X p). In n dimensions, with φ extended off the sphere with degree -n,
+
+    dφ/dt = (q·Bq) K:∇∇φ + ρ(Y)φ - 2 tr(T) φ,
+    T = d I + C,   B = FᵀF,   K = F⁻¹ T F⁻ᵀ,   Y = F⁻¹ ((M - (n + 2) C) F - dF/dt).
+
+For a symmetric, traceless S the operators S:∇∇ and q·Sq differ from ρ(S) only by factors that
+depend on the degrees. So the eight parts of ρ and the Laplacian make up every frame.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csr_array as Matrix
 
-from spectralfp.arrays import Array, resized
-from spectralfp.engines.dynamics import Dynamics
+from spectralfp.arrays import Array
+from spectralfp.bases import Basis
+from spectralfp.engines.modes import DUALS, PARTS, Modes
 from spectralfp.linalg.factorization import Factorizer
-from spectralfp.model.terms import Motion
+from spectralfp.linalg.low_rank import UpdatedFactorizer
+from spectralfp.terms.motion import Motion
 
 
-@dataclass(frozen=True)
-class Modes:
-    """The modes up to `lmax` that a solve carries; symmetry keeps the others at zero."""
+class Engine:
+    """Turns one species into operators, at any resolution."""
 
-    dynamics: Dynamics
-    lmax: int
-    mirrors: frozenset[int]
-
-    @classmethod
-    def for_state(cls, dynamics: Dynamics, lmax: int, mirrors: Iterable[int]) -> "Modes":
-        """The modes that a state with these mirror planes can ever excite."""
-        return cls(dynamics, lmax, frozenset(dynamics.mirrors.intersection(mirrors)))
-
-    @cached_property
-    def active(self) -> Array:
-        """Their positions among all modes."""
-        basis = self.dynamics.basis
-        return np.flatnonzero(basis.class_of(basis.modes(self.lmax)[1], list(self.mirrors)) == 0)
-
-    @cached_property
-    def numbers(self) -> tuple[Array, Array]:
-        """Their degrees and orders."""
-        degrees, orders = self.dynamics.basis.modes(self.lmax)
-        return degrees[self.active], orders[self.active]
-
-    @cached_property
-    def drift_parts(self) -> Array:
-        """The matrices that the drift is a combination of."""
-        return self.dynamics.drift_parts(self.mirrors)
-
-    def weights(self, motion: Motion) -> Array:
-        """The share of each of `drift_parts` in a motion."""
-        return self.drift_parts.reshape(-1, motion.drift.size) @ motion.drift.ravel()
-
-    def select(self, coefficients: Array) -> Array:
-        """A state of these modes, from coefficients of any resolution."""
-        return resized(coefficients, self.dynamics.basis.size(self.lmax))[self.active]
-
-    def expand(self, state: Array) -> Array:
-        """The coefficients of all modes, from a state of these."""
-        coefficients = np.zeros(self.dynamics.basis.size(self.lmax), state.dtype)
-        coefficients[self.active] = state
-        return coefficients
-
-    def motion(self, piece: int, time: float, state: Array) -> Motion:
-        """M and d, with the mean field of `state` where there is one."""
-        order = self.dynamics.order(self.expand(state)) if self.dynamics.is_nonlinear else None
-        return self.dynamics.motion(piece, time, order)
+    method: str
+    basis: Basis
+    max_lmax: int
+    advice = ""  # what to try past max_lmax
+    frame_gain = 3.0  # by how much a frame must divide the degree of a steady state, to be quicker
 
 
-@dataclass(frozen=True)
+class MatrixEngine(Engine, ABC):
+    """An engine whose operators are sparse matrices. Ask for the finest first."""
+
+    rounding: float  # the relative error of their entries
+
+    @abstractmethod
+    def part(self, modes: Modes, kind: int) -> Matrix:
+        """ρ of one of PARTS."""
+
+    @abstractmethod
+    def laplacian(self, modes: Modes) -> Array:
+        """The diagonal of the Laplacian."""
+
+    def fields(self, modes: Modes) -> tuple[Matrix, Matrix] | None:
+        """What D(p) and V(p) add, if there are any: one part as it is, and one times d."""
+        return None
+
+
 class Generator:
-    """dψ/dt = (Σ weight_k · drifts[k] + d · laplacian + profile) ψ, assembled only once."""
+    """dφ/dt = matrix(motion) φ in a fixed frame. It is linear in M, d and C."""
 
-    modes: Modes
-    drifts: list[sparse.csr_array]
-    laplacian: Array  # its diagonal
-    profile: sparse.csr_array | None = None
-    # dψ/dt from the equation that the matrices were read off, where there is one.
-    exact_rate: Callable[[Motion, Array], Array] | None = None
+    def __init__(self, engine: MatrixEngine, modes: Modes, frame: Array | None = None) -> None:
+        self.engine, self.modes, self.frame = engine, modes, frame
+        self._dim, self._size = modes.basis.dim, len(modes)
+        # Between the two factors the degree reaches lmax + 2; with it the truncation is exact.
+        self._wide = modes if frame is None else replace(modes, lmax=modes.lmax + 2)
+        self._laplacian = engine.laplacian(self._wide)
+        self._fields = engine.fields(modes)
+        self._duals = DUALS[self._dim][modes.kinds].reshape(len(modes.kinds), -1)
+        self._inverse = None if frame is None else np.linalg.inv(frame)
+        self._parts: dict[int, Matrix] = {}
 
-    def coarser(self, lmax: int) -> "Generator":
-        """The generator at a lower resolution, which is a leading block of this one."""
-        modes = replace(self.modes, lmax=lmax)
-        n = len(modes.active)
-        profile = None if self.profile is None else self.profile[:n, :n]
-        return Generator(modes, [part[:n, :n] for part in self.drifts], self.laplacian[:n], profile)
-
-    def restricted(self, mirrors: Iterable[int]) -> "Generator":
-        """The generator on those of its modes that have more mirror planes; D must be uniform."""
-        modes = replace(self.modes, mirrors=frozenset(mirrors))
-        kept = np.searchsorted(self.modes.active, modes.active)
-        drifts = [self.matrix(Motion(part))[kept][:, kept] for part in modes.drift_parts]
-        return Generator(modes, drifts, self.laplacian[kept])
-
-    def matrix(self, motion: Motion) -> sparse.csr_array:
+    def matrix(self, motion: Motion) -> Matrix:
         """The operator for a given motion."""
-        total = sparse.diags_array(motion.diffusion * self.laplacian, format="csr")
-        for weight, part in zip(self.modes.weights(motion), self.drifts, strict=True):
-            total = total + weight * part
-        return total if self.profile is None else total + self.profile
+        drift, spread, mean, loss = self._weights(motion)
+        diagonal = mean * (self._laplacian + 2 * self._dim * (self.frame is not None))
+        total = sparse.diags_array(diagonal, format="csr")
+        if spread.any():
+            total = total + hessian(self._combined(spread), self._wide)
+        if self.frame is not None:
+            total = self._metric @ total - sparse.diags_array(loss * self._is_massless)
+        total = total + self._combined(drift)
+        if self._fields is not None:
+            return total + self._fields[0] + motion.diffusion * self._fields[1]
+        return total if self.frame is None else total[: self._size, : self._size]
 
-    def weights(self, motion: Motion) -> Array:
-        """The share in a motion of each row of `parts_on`."""
-        diffusions = [motion.diffusion] if self.profile is None else [motion.diffusion, 1.0]
-        return np.concatenate([self.modes.weights(motion), diffusions])
+    def apply(self, motion: Motion, state: Array, *, has_fixed_part: bool = True) -> Array:
+        """``matrix(motion) @ state``, without adding up the matrix; D(p) is the fixed part."""
+        drift, spread, mean, loss = self._weights(motion)
+        whole = state if self.frame is None else np.append(state, self._beyond)
+        rate = mean * self._laplacian * whole
+        if motion.tensor is not None or self.frame is not None:
+            rate += spread @ (self._stacked_hessians @ whole).reshape(len(spread), -1)
+        if self.frame is not None:
+            rate = self._metric @ (rate + 2 * self._dim * mean * whole)
+            rate -= loss * self._is_massless * whole
+        rate += drift @ (self._stacked @ whole).reshape(len(drift), -1)
+        if self._fields is not None:
+            rate += has_fixed_part * (self._fields[0] @ state) + motion.diffusion * (
+                self._fields[1] @ state
+            )
+        return rate[: self._size]
 
-    def parts_on(self, state: Array) -> Array:
-        """Each drift, the Laplacian and any profile applied to a state, as rows."""
-        return (self._stacked @ state).reshape(-1, len(state))
+    def factorizer(
+        self, matrix: Matrix, among: Array | None = None, update: tuple[Array, Array] | None = None
+    ) -> Factorizer:
+        """Solvers for `matrix`, plus columns @ rows, on the modes `among` or all but the mass."""
+        among = np.arange(1, self._size) if among is None else among
+        if update is not None:
+            return UpdatedFactorizer(matrix, update, among, *self.modes.numbers)
+        return Factorizer(matrix, among, *self.modes.numbers)
 
-    def apply(self, motion: Motion, state: Array) -> Array:
-        """``matrix(motion) @ state``, without adding up the matrix."""
-        return self.weights(motion) @ self.parts_on(state)
+    def _weights(self, motion: Motion) -> tuple[Array, Array, float, float]:
+        """The shares of the parts in Y and in K, the mean eigenvalue of K, and 2 tr T."""
+        drift = motion.drift
+        if motion.tensor is None and self._inverse is None:
+            return self._duals @ drift.ravel(), np.zeros(0), motion.diffusion, 0.0
+        whole = spread = motion.whole_diffusion()
+        if motion.tensor is not None:
+            drift = drift - (self._dim + 2) * motion.tensor
+        if self._inverse is not None and self.frame is not None:
+            drift, spread = (
+                self._inverse @ drift @ self.frame,
+                self._inverse @ whole @ self._inverse.T,
+            )
+        shares = self._duals @ (spread + spread.T).ravel() / 2
+        return self._duals @ drift.ravel(), shares, spread.trace() / self._dim, 2 * whole.trace()
 
-    def rate_in(self, piece: int) -> Callable[[float, Array], Array]:
-        """dψ/dt as a function of the time and the state, within one piece of the flow."""
-        if not self.modes.dynamics.flow._is_constant_in(piece):
-            return lambda time, state: self.apply(self.modes.motion(piece, time, state), state)
-        alone, feedback = self._mean_field(piece, 0.0)
-        return lambda _, state: (alone + state[: len(feedback)] @ feedback) @ self.parts_on(state)
+    def _part(self, kind: int) -> Matrix:
+        if kind not in self._parts:
+            self._parts[kind] = self.engine.part(self._wide, kind)
+        return self._parts[kind]
 
-    def jacobian(self, piece: int, time: float, state: Array) -> sparse.csr_array:
-        """The derivative of dψ/dt with respect to the state."""
-        matrix = self.matrix(self.modes.motion(piece, time, state))
-        if not self.modes.dynamics.is_nonlinear:
-            return matrix
-        columns = sparse.csr_array((self._mean_field(piece, time)[1] @ self.parts_on(state)).T)
-        columns.resize(matrix.shape)
-        return matrix + columns
-
-    def factorizer(self, matrix: sparse.csr_array, among: Array | None = None) -> Factorizer:
-        """Solvers for `matrix` on the modes `among`; by default all but the conserved mass."""
-        degrees, orders = self.modes.numbers
-        among = np.arange(1, len(degrees)) if among is None else among
-        return Factorizer(matrix, among, degrees, orders)
-
-    def _mean_field(self, piece: int, time: float) -> tuple[Array, Array]:
-        """The weights without a mean field, and what each mode up to degree 2 adds to them."""
-        count = int(np.searchsorted(self.modes.numbers[0], 3)) * self.modes.dynamics.is_nonlinear
-        alone = self.weights(self.modes.dynamics.motion(piece, time))
-        units = np.eye(count, len(self.laplacian))
-        felt = [self.weights(self.modes.motion(piece, time, unit)) for unit in units]
-        return alone, np.reshape(felt, (count, len(alone))) - alone
+    def _combined(self, weights: Array) -> Matrix:
+        parts = [w * self._part(k) for w, k in zip(weights, self.modes.kinds, strict=True) if w]
+        return sum(parts[1:], parts[0]) if parts else Matrix((len(self._wide),) * 2)
 
     @cached_property
-    def _stacked(self) -> sparse.csr_array:
-        parts = [*self.drifts, sparse.diags_array(self.laplacian, format="csr")]
-        return sparse.vstack(parts if self.profile is None else [*parts, self.profile], "csr")
+    def _metric(self) -> Matrix:
+        """Multiplication by q·Bq, but for the mass, which does not change."""
+        assert self.frame is not None
+        metric = self.frame.T @ self.frame
+        varying = product(self._combined(self._duals @ (metric + metric.T).ravel() / 2), self._wide)
+        return varying + sparse.diags_array(metric.trace() / self._dim * self._is_massless)
+
+    @cached_property
+    def _is_massless(self) -> Array:
+        return 1.0 * (self._wide.numbers[0] > 0)
+
+    @cached_property
+    def _beyond(self) -> Array:
+        return np.zeros(len(self._wide) - self._size)
+
+    @cached_property
+    def _stacked(self) -> Matrix:
+        return sparse.vstack([self._part(kind) for kind in self.modes.kinds], "csr")
+
+    @cached_property
+    def _stacked_hessians(self) -> Matrix:
+        parts = [
+            Matrix((len(self._wide),) * 2)
+            if PARTS[self._dim][kind].is_spin
+            else hessian(self._part(kind), self._wide)
+            for kind in self.modes.kinds
+        ]
+        return sparse.vstack(parts, "csr")
+
+
+def hessian_factors(source: Array, step: Array, dim: int) -> Array:
+    """S:∇∇ over ρ(S), for the entries that take the degree `source` up by `step`."""
+    level = -2 / dim * (source + dim) * (source - 2)
+    return np.where(step > 0, source + dim + 2, np.where(step < 0, 4 - source, level))
+
+
+def product_factors(source: Array, step: Array, dim: int) -> Array:
+    """q·Sq over ρ(S), likewise. The entries that lead to the mass are left at zero."""
+    return 1 / np.where(
+        step > 0, source + dim, np.where(step < 0, np.minimum(2 - source, -1), dim / 2)
+    )
+
+
+def hessian(strain: Matrix, modes: Modes) -> Matrix:
+    """S:∇∇, from ρ(S)."""
+    return _scaled(strain, hessian_factors(*_degrees(strain, modes), modes.basis.dim))
+
+
+def product(strain: Matrix, modes: Modes) -> Matrix:
+    """Multiplication by q·Sq, from ρ(S)."""
+    return _scaled(strain, product_factors(*_degrees(strain, modes), modes.basis.dim))
+
+
+def _degrees(matrix: Matrix, modes: Modes) -> tuple[Array, Array]:
+    source = modes.numbers[0][matrix.indices]
+    return source, np.repeat(modes.numbers[0], np.diff(matrix.indptr)) - source
+
+
+def _scaled(matrix: Matrix, factors: Array) -> Matrix:
+    return Matrix((matrix.data * factors, matrix.indices, matrix.indptr), shape=matrix.shape)

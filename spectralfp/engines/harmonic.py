@@ -9,18 +9,17 @@ so the strain needs only multiplication by U, and the rotation only the angular 
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
 
 from spectralfp.arrays import Array
 from spectralfp.bases import Basis
-from spectralfp.engines.dynamics import Dynamics
-from spectralfp.engines.generator import Generator, Modes
-from spectralfp.model import flows
-from spectralfp.model.frames import PLANES
-from spectralfp.stepping.matrix import MatrixEngine
+from spectralfp.engines.generator import MatrixEngine
+from spectralfp.engines.modes import PARTS, Modes
 
+_KEPT_LMAX = (32, 64, 128, 256)  # parts are the same for every problem, so small ones are kept
 # A coupling takes each source Y_lm to the degree l + Δl and the order m + Δm, with a weight.
 Coupling = tuple[int, int, Array]
 
@@ -29,32 +28,25 @@ class HarmonicEngine(MatrixEngine):
     """The paper's linear algebra for any gradient; it needs neither Dedalus nor MPI."""
 
     method = "harmonic"
+    rounding = 2 * float(np.finfo(float).eps)
 
-    def __init__(self, dynamics: Dynamics) -> None:
-        self.max_lmax = dynamics.basis.max_lmax
+    def __init__(self, basis: Basis) -> None:
+        self.basis, self.max_lmax = basis, basis.max_lmax
 
-    def assemble(self, modes: Modes) -> Generator:
-        basis, degrees = modes.dynamics.basis, modes.numbers[0]
-        drifts = [drift_operator(basis, modes.lmax, modes.active, m) for m in modes.drift_parts]
-        return Generator(modes, drifts, -degrees * (degrees + basis.dim - 2.0))
+    def part(self, modes: Modes, kind: int) -> sparse.csr_array:
+        lmax = next((lmax for lmax in _KEPT_LMAX if lmax >= modes.lmax), None)
+        if lmax is None:
+            return _drift_operator(modes, kind)
+        return _kept_operator(replace(modes, lmax=lmax), kind)[: len(modes), : len(modes)]
 
-
-def in_paper_frame(dynamics: Dynamics) -> tuple[Dynamics, Array] | None:
-    """A steady 3D shear turned into the xz plane, and the frame that turns its solution back.
-
-    There the operator keeps cosines to themselves, and factorises about twice as fast.
-    """
-    problem, frame = dynamics.problem, dynamics.problem._shear_frame
-    if problem.dim == 2 or frame is None or np.array_equal(frame, PLANES["xz"]):
-        return None
-    rate = float(frame[0] @ problem.flow.gradient() @ frame[1])
-    turned = replace(problem, flow=flows.shear(rate, plane="xz"))
-    return Dynamics(turned), frame.T @ PLANES["xz"]
+    def laplacian(self, modes: Modes) -> Array:
+        return -modes.numbers[0] * (modes.numbers[0] + modes.basis.dim - 2.0)
 
 
-def drift_operator(basis: Basis, lmax: int, active: Array, drift: Array) -> sparse.csr_array:
-    """The matrix of -div(ψ (I - pp) drift p) among the modes with the indices `active`."""
-    degrees, orders = (numbers[active] for numbers in basis.modes(lmax))
+def _drift_operator(modes: Modes, kind: int) -> sparse.csr_array:
+    """The matrix of -div(ψ (I - pp) M p) among `modes`, for one of PARTS as M."""
+    basis, lmax, active, (degrees, orders) = modes.basis, modes.lmax, modes.active, modes.numbers
+    drift = PARTS[basis.dim][kind].matrix
     couplings = _sphere_couplings if basis.dim == 3 else _circle_couplings
     slot = np.full(basis.size(lmax), -1, np.int32)
     slot[active] = np.arange(len(active))
@@ -79,6 +71,9 @@ def drift_operator(basis: Basis, lmax: int, active: Array, drift: Array) -> spar
             values.append(value[source])
     entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
     return sparse.csr_array(entries, shape=(len(active), len(active)))
+
+
+_kept_operator = lru_cache(maxsize=64)(_drift_operator)
 
 
 def _circle_couplings(l: Array, m: Array, drift: Array) -> Iterator[Coupling]:

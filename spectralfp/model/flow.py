@@ -1,16 +1,14 @@
 """The one representation of every flow: a velocity gradient that is polynomial between knots."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebval
 
 from spectralfp.arrays import Array, real_number
 from spectralfp.errors import InputError
-
-_TRACE_SHARE = {dim: np.eye(dim) / dim for dim in (2, 3)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,69 +62,53 @@ class Flow:
     def gradient(self, time: float = 0.0) -> Array:
         """The 3×3 gradient at `time`; at a jump, the value after it."""
         time = real_number("time", time)
-        self._require_covered(time)
-        return self._gradient_in(self._piece_at(time), time)
+        pieces = pieces_of(self)
+        pieces.require_covered(time)
+        return pieces.gradient(pieces.index_at(time), time)
 
-    def _require_covered(self, time: float) -> None:
+
+class Pieces(NamedTuple):
+    """A flow as the solvers see it: between each two knots, a Chebyshev series."""
+
+    name: str
+    knots: Array
+    series: Array  # (pieces, terms, 3, 3), times cos(frequency t)
+    frequency: float
+
+    def index_at(self, time: Any) -> Any:
+        """The piece that holds each time; at a knot, the later one."""
+        return np.searchsorted(self.knots[1:-1], time, side="right")
+
+    def gradient(self, piece: Any, time: Any) -> Array:
+        """G at one or many times, each by the series of its piece."""
+        terms = self.series.shape[1]
+        gradient = self.series[piece, 0]
+        if terms > 1:
+            left, right = self.knots[piece], self.knots[piece + 1]
+            place = np.asarray(2 * (time - left) / (right - left) - 1)[..., None, None]
+            if terms == 2:
+                gradient = gradient + place * self.series[piece, 1]
+            else:
+                gradient = chebval(place, np.moveaxis(self.series[piece], -3, 0), tensor=False)
+        if self.frequency:
+            return gradient * np.cos(self.frequency * np.asarray(time))[..., None, None]
+        return gradient
+
+    def require_covered(self, time: float) -> None:
+        """Refuse a time at which G is not known."""
         slack = 1e-12 * abs(time)  # stage durations add up with rounding
-        if time > self.end + slack:
+        if time > self.knots[-1] + slack:
             raise InputError(
-                f"time {time:.12g} is past the end of the flow {self.name}, at {self.end:.12g}; "
-                "stop earlier or extend the flow"
+                f"time {time:.12g} is past the end of the flow {self.name}, at "
+                f"{self.knots[-1]:.12g}; stop earlier or extend the flow"
             )
         if time < self.knots[0] - slack:
             raise InputError(
                 f"time {time:.12g} is before the start of the flow {self.name}, "
-                f"at {self.start:.12g}"
+                f"at {self.knots[0]:.12g}"
             )
 
-    def _piece_at(self, time: float) -> int:
-        return int(np.searchsorted(self.knots[1:-1], time, side="right"))
 
-    def _gradient_in(self, piece: int, time: float) -> Array:
-        series = self._series[piece]
-        gradient = series[0]
-        if len(series) > 1:
-            left, right = self.knots[piece], self.knots[piece + 1]
-            place = 2 * (time - left) / (right - left) - 1
-            gradient = gradient + place * series[1] if len(series) == 2 else chebval(place, series)
-        return gradient * np.cos(self.frequency * time) if self.frequency else gradient
-
-    def _is_constant_in(self, piece: int) -> bool:
-        return self.frequency == 0 and not self._series[piece, 1:].any()
-
-    def _pieces(self, start: float, stop: float) -> Iterator[tuple[int, float, float]]:
-        """The smooth pieces that make up an interval, each with its own start and stop."""
-        piece = self._piece_at(start)
-        while piece + 2 < len(self.knots) and self.knots[piece + 1] < stop:
-            yield piece, start, float(self.knots[piece + 1])
-            piece, start = piece + 1, float(self.knots[piece + 1])
-        if stop > start:
-            yield piece, start, stop
-
-    def _mean_gradients(self, edges: Array) -> Array:
-        """Roughly the mean of G between each two `edges`, however brief the pieces are."""
-        if self.frequency:
-            strain = np.sin(self.frequency * edges)[:, None] / self.frequency * self._series.ravel()
-        else:
-            even = np.arange(0, self._series.shape[1], 2)
-            means = np.einsum("k,nkij->nij", 1 / (1 - even**2), self._series[:, ::2]).reshape(-1, 9)
-            knots = np.clip(self.knots, edges[0], edges[-1])
-            at_knots = np.cumsum(np.vstack([np.zeros(9), np.diff(knots)[:, None] * means]), axis=0)
-            strain = np.column_stack([np.interp(edges, knots, entry) for entry in at_knots.T])
-        return (np.diff(strain, axis=0) / np.diff(edges)[:, None]).reshape(-1, 3, 3)
-
-    def _gradients(self) -> Array:
-        """Matrices whose combinations hold every value that G takes."""
-        return self._series.reshape(-1, 3, 3)
-
-
-def deviator(tensor: Array) -> Array:
-    """The traceless part of one or many square matrices."""
-    dim = tensor.shape[-1]
-    return tensor - tensor.trace(axis1=-2, axis2=-1)[..., None, None] * _TRACE_SHARE[dim]
-
-
-def strain_rate(gradient: Array) -> Array:
-    """The symmetric part E of one or many gradients."""
-    return (gradient + gradient.mT) / 2
+def pieces_of(flow: Flow) -> Pieces:
+    """The one way into a flow from outside this module."""
+    return Pieces(flow.name, flow.knots, flow._series, flow.frequency)  # noqa: SLF001

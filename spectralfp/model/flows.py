@@ -7,8 +7,8 @@ import numpy as np
 
 from spectralfp.arrays import Array, one_of, positive_number, real_array, real_number
 from spectralfp.errors import InputError
-from spectralfp.model.flow import Flow
-from spectralfp.model.frames import PLANES
+from spectralfp.model.axes import PLANES
+from spectralfp.model.flow import Flow, pieces_of
 from spectralfp.model.piecewise import fit_piecewise
 
 __all__ = [
@@ -75,7 +75,7 @@ def stages(sequence: Iterable[tuple[float, Flow]]) -> Flow:
             raise InputError(f"stage {number} must be a steady flow, such as flows.shear(1.0)")
         if number < len(durations) or duration != np.inf:
             positive_number(f"the duration of stage {number}", duration)
-    series = np.array([flow._series[0] for flow in steady_flows])
+    series = np.array([pieces_of(flow).series[0] for flow in steady_flows])
     return Flow("stages", np.cumsum([0.0, *durations]), series)
 
 
@@ -123,6 +123,7 @@ def from_function(
     if until <= start:
         raise InputError(f"until ({until:g}) must come after start ({start:g})")
     knots, series = fit_piecewise(
+        "G(t)",
         lambda time: _as_3x3(gradient(time), 0).ravel(),
         start,
         until,
@@ -138,8 +139,8 @@ def _named(name: str, rate: float, unit_gradient: Array, **details: Any) -> Flow
 
 
 def _unit_shear(plane: str) -> Array:
-    frame = PLANES[one_of("plane", plane, PLANES)]
-    return np.outer(frame[0], frame[1])
+    flow, across, _ = PLANES[one_of("plane", plane, PLANES)]
+    return np.outer(flow, across)
 
 
 def _as_3x3(gradient: Any, leading_axes: int) -> Array:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from spectralfp.arrays import Array, real_array, real_number
-from spectralfp.bases import CIRCLE, SPHERE
+from spectralfp.arrays import real_array, real_number, symmetric
+from spectralfp.bases import unit_axis
 from spectralfp.errors import InputError
 
 
@@ -22,18 +22,40 @@ class Watson:
     concentration: float
 
     def __post_init__(self) -> None:
-        axis = real_array("axis", self.axis)
-        axis = CIRCLE.vectors(axis) if axis.ndim == 0 else axis
-        if axis.shape not in ((2,), (3,)):
-            raise InputError(f"axis must be an angle or have 2 or 3 components, not {self.axis!r}")
-        unit = SPHERE.vectors(np.pad(axis, (0, 3 - len(axis))))[: len(axis)]
-        object.__setattr__(self, "axis", tuple(unit.tolist()))
+        object.__setattr__(self, "axis", unit_axis(self.axis))
         object.__setattr__(self, "concentration", real_number("concentration", self.concentration))
 
-    def _at(self, vectors: Array) -> Array:
-        if vectors.shape[-1] != len(self.axis):
+
+@dataclass(frozen=True)
+class AngularGaussian:
+    """An initial state with a given second moment, such as a measured fibre tensor.
+
+    It is the angular central Gaussian: what isotropy becomes in a flow without noise.
+
+    Attributes:
+        a2: A symmetric 3×3 or 2×2 matrix with trace 1 and no negative eigenvalue. Rounding in
+            its last digits is forgiven and removed. Eigenvalues may be 0, as in perfect alignment.
+    """
+
+    a2: Any
+
+    def __post_init__(self) -> None:
+        a2 = real_array("a2", self.a2)
+        if a2.shape not in ((2, 2), (3, 3)):
+            raise InputError(f"a2 must be 3×3 or 2×2, but its shape is {a2.shape}")
+        # Each entry may be off by half of its last digit; one or two digits are taken as meant.
+        digits = next((k for k in range(2, 5) if np.abs(a2 - a2.round(k)).max() < 1e-12), 4)
+        slack = 1.01 * 10.0**-digits
+        if np.abs(a2 - a2.T).max() > slack:
             raise InputError(
-                f"axis has {len(self.axis)} components, but dim is {vectors.shape[-1]}"
+                f"a2 must be symmetric, but its halves differ by {np.abs(a2 - a2.T).max():g}"
             )
-        exponent = self.concentration * (vectors @ self.axis) ** 2
-        return np.exp(exponent - exponent.max())
+        if abs(a2.trace() - 1) > 1.5 * slack:
+            raise InputError(f"a2 must have the trace 1, not {a2.trace():g}")
+        a2 = symmetric(a2)
+        values, axes = np.linalg.eigh(a2)
+        if values[0] < -(1.5 * slack if digits > 2 else 0.5 * slack):
+            raise InputError(f"a2 must have no negative eigenvalue, but has {values[0]:.3g}")
+        if values[0] < 0:
+            a2 = symmetric(axes * values.clip(0) @ axes.T)
+        object.__setattr__(self, "a2", tuple(map(tuple, (a2 / a2.trace()).tolist())))

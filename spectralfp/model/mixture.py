@@ -10,7 +10,8 @@ from spectralfp.arrays import one_of, positive_number, real_array, whole_number
 from spectralfp.errors import InputError, UnsupportedError
 from spectralfp.model.flow import Flow
 from spectralfp.model.particle import Spheroid
-from spectralfp.model.problem import Problem
+from spectralfp.model.problem import Problem, listed_terms
+from spectralfp.terms import MaierSaupe
 from spectralfp.theory.spheroid import stress_coefficients
 
 
@@ -36,7 +37,7 @@ class Mixture:
         first = components[0]
         if any(part.flow != first.flow or part.dim != first.dim for part in components):
             raise InputError("the components of a mixture must share one flow and one dim")
-        if any(part.maier_saupe for part in components):
+        if any(isinstance(term, MaierSaupe) for part in components for term in listed_terms(part)):
             raise UnsupportedError(
                 "Maier-Saupe couples the species, which a mixture does not cover"
             )
@@ -71,7 +72,7 @@ class Mixture:
         count = whole_number("count", count, minimum=1)
         volume_power = {"diameter": 1, "length": -2}[one_of("fixed", fixed, ("diameter", "length"))]
         middle = median.particle.aspect_ratio
-        if not 0 < middle < math.inf or median._profile or count > 100:
+        if not 0 < middle < math.inf or callable(median.diffusion) or count > 100:
             raise InputError(
                 "a log-normal mixture needs a finite aspect ratio, a uniform D and count <= 100"
             )
@@ -86,7 +87,7 @@ class Mixture:
             replace(
                 median,
                 particle=Spheroid(aspect_ratio),
-                diffusion=median._uniform_diffusion * friction(middle) / friction(aspect_ratio),
+                diffusion=median.diffusion * friction(middle) / friction(aspect_ratio),
             )
             for aspect_ratio in (middle * np.exp(sigma * nodes + shift)).tolist()
         ]
@@ -101,12 +102,3 @@ class Mixture:
     def dim(self) -> int:
         """The dimension that all species share."""
         return self.components[0].dim
-
-
-def species_of(problem: Problem | Mixture) -> tuple[Sequence[Problem], Sequence[float]]:
-    """The components and weights of a mixture; a plain problem is a mixture of one."""
-    if isinstance(problem, Mixture):
-        return problem.components, problem.weights
-    if not isinstance(problem, Problem):
-        raise InputError(f"expected a Problem or a Mixture, not {type(problem).__name__}")
-    return (problem,), (1.0,)

@@ -16,13 +16,13 @@ _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _TERMS - 1))
 
 
 def fit_piecewise(
-    function: Callable[[float], Array], start: float, stop: float, time_scale: float
+    name: str, function: Callable[[float], Array], start: float, stop: float, time_scale: float
 ) -> tuple[Array, Array]:
     """Knots, and a series (terms, components) between each two, that match `function`."""
     count = max(512, np.ceil(4 * (stop - start) / time_scale))
     if count > MAX_SAMPLES:
         raise InputError(
-            f"time_scale {time_scale:g} needs {count:.3g} samples of G(t), past the limit of "
+            f"time_scale {time_scale:g} needs {count:.3g} samples of {name}, past the limit of "
             f"{MAX_SAMPLES:,}; describe brief events with flows.stages or flows.table"
         )
     fitter = _Fitter(function, np.linspace(start, stop, int(count) + 1))
@@ -32,7 +32,7 @@ def fit_piecewise(
     while knots[-1] < stop:
         if len(pieces) > 4 * count / _TERMS + 1000:
             raise InputError(
-                f"G(t) changes faster than time_scale {time_scale:g} near t = {knots[-1]:g}, or "
+                f"{name} changes faster than time_scale {time_scale:g} near t = {knots[-1]:g}, or "
                 "is noisy; lower time_scale, or use flows.table"
             )
         right, series = fitter.longest_piece(knots[-1], reach)

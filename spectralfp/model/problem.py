@@ -1,9 +1,8 @@
 """One kind of particle, in one flow, with one kind of noise."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,11 @@ import numpy as np
 from spectralfp.arrays import Array, one_of, positive_number, real_number
 from spectralfp.errors import InputError, UnsupportedError
 from spectralfp.model import flows
-from spectralfp.model.diffusion import DiffusionProfile
-from spectralfp.model.flow import Flow, deviator
-from spectralfp.model.frames import PLANES, shear_frame
+from spectralfp.model.flow import Flow, pieces_of
 from spectralfp.model.particle import Spheroid
+from spectralfp.terms import Field, FolgarTucker, MaierSaupe, Potential, Term
+from spectralfp.terms.base import BuiltIn, name_of
+from spectralfp.terms.profile import Profile
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +29,7 @@ class Problem:
         dim: 3, or 2 for particles that stay in the xy plane.
         interaction: Folgar and Tucker's C_I, which adds C_I sqrt(2 E:E) to D.
         maier_saupe: The strength U of the potential V = -(3/2) U pp:Q, whose drift is -D grad V.
+        terms: Further physics, from `terms` or of your own.
     """
 
     flow: Flow
@@ -37,6 +38,7 @@ class Problem:
     dim: int = 3
     interaction: float = 0.0
     maier_saupe: float = 0.0
+    terms: Sequence[Term] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.flow, Flow):
@@ -51,8 +53,10 @@ class Problem:
             self._set(name, positive_number(name, getattr(self, name), allow_zero=True))
         if not callable(self.diffusion):
             self._set("diffusion", positive_number("diffusion", self.diffusion, allow_zero=True))
-        elif not (self._profile and self._profile.dim == self.dim):
-            self._set("diffusion", DiffusionProfile.from_function(self.diffusion, self.dim))
+        else:
+            self._set("diffusion", Profile.of("D", self.diffusion, self.dim))
+        terms = self.terms if isinstance(self.terms, Iterable) else [self.terms]
+        self._set("terms", tuple(map(self._checked, terms)))
         self._check_combination()
 
     @classmethod
@@ -68,15 +72,17 @@ class Problem:
         dim: int = 3,
         interaction: float = 0.0,
         maier_saupe: float = 0.0,
+        terms: Sequence[Term] = (),
     ) -> "Problem":
         """Simple shear, with the noise given as Pe = |rate| / D or as D."""
         return cls(
             flow=flows.shear(rate, plane=plane),
             particle=Spheroid(aspect_ratio, beta=beta),
-            diffusion=chosen_diffusion(pe, diffusion, rate, interaction),
+            diffusion=chosen_diffusion(pe, diffusion, rate, interaction or terms),
             dim=dim,
             interaction=interaction,
             maier_saupe=maier_saupe,
+            terms=terms,
         )
 
     @property
@@ -86,56 +92,63 @@ class Problem:
             return None
         return abs(self.flow.rate) / self.diffusion if self.diffusion else math.inf
 
-    @property
-    def _profile(self) -> DiffusionProfile | None:
-        return self.diffusion if isinstance(self.diffusion, DiffusionProfile) else None
-
-    @property
-    def _uniform_diffusion(self) -> float:
-        return 0.0 if callable(self.diffusion) else self.diffusion
-
-    def _felt(self, gradient: Array) -> Array:
-        """The part of 3×3 gradients that turns a particle."""
-        return deviator(gradient[..., : self.dim, : self.dim])
-
-    @cached_property
-    def _shear_frame(self) -> Array | None:
-        if self.flow.plane is not None:
-            return PLANES[self.flow.plane]
-        return shear_frame(self._felt(self.flow._gradients()))
-
-    @property
-    def _frame(self) -> Array:
-        """The axes that in-plane angles refer to: those of the shear, else x, y, z."""
-        return PLANES["xy"] if self._shear_frame is None else self._shear_frame
-
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
 
+    def _checked(self, term: Any) -> Term:
+        if isinstance(term, type) and issubclass(term, Term):
+            raise InputError(f"terms holds the class {term.__name__}; write {term.__name__}(...)")
+        if not isinstance(term, Term):
+            raise InputError(
+                f"terms must come from spectralfp.terms or subclass Term; not {term!r}"
+            )
+        if isinstance(term, Potential):
+            return Potential(Profile.of("V", term.energy, self.dim))
+        kind = type(term)
+        if (kind.drift, kind.diffusion) == (Term.drift, Term.diffusion):
+            raise InputError(f"{name_of(term)} defines neither drift(at) nor diffusion(at)")
+        if not (callable(term.drift) and callable(term.diffusion)):
+            raise InputError(
+                f"an attribute of {name_of(term)} hides its method drift or diffusion; rename it"
+            )
+        return term
+
     def _check_combination(self) -> None:
-        gradients = self.flow._gradients()
-        for name, size in (("rate", np.abs(gradients).max()), ("D", self._uniform_diffusion)):
+        gradients = pieces_of(self.flow).series
+        uniform = 0.0 if callable(self.diffusion) else self.diffusion
+        for name, size in (("rate", np.abs(gradients).max()), ("D", uniform)):
             if size and not 1e-60 < size < 1e60:  # products of them must stay in range
                 raise InputError(f"{name} is {size:g}; choose units that keep it within 1e±60")
-        leaves_plane = gradients[:, 2, :2].any() or gradients[:, :2, 2].any()
+        leaves_plane = gradients[..., 2, :2].any() or gradients[..., :2, 2].any()
         if self.dim == 2 and (leaves_plane or self.flow.plane not in (None, "xy")):
             raise InputError("in 2D the flow must stay in the xy plane, but this one involves z")
-        if not self.maier_saupe:
-            return
-        if self.dim == 2:
-            raise UnsupportedError("the Maier-Saupe potential is defined in 3D only")
-        if self._profile:
-            raise UnsupportedError("the Maier-Saupe potential needs a uniform D, not a D(p)")
-        if not (self.diffusion or self.interaction):
-            raise InputError("the Maier-Saupe drift is proportional to D, so it needs D > 0")
+        terms = listed_terms(self)
+        if any(isinstance(term, MaierSaupe) for term in terms):
+            if self.dim == 2:
+                raise UnsupportedError("the Maier-Saupe potential is defined in 3D only")
+            if callable(self.diffusion):
+                raise UnsupportedError("the Maier-Saupe potential needs a uniform D, not a D(p)")
+        potentials = [term for term in terms if isinstance(term, MaierSaupe | Field | Potential)]
+        may_diffuse = any(isinstance(t, FolgarTucker) or not isinstance(t, BuiltIn) for t in terms)
+        if potentials and not (self.diffusion or may_diffuse):
+            raise InputError(
+                f"the drift of {potentials[0].label} is proportional to D, so it needs D > 0"
+            )
 
 
-def chosen_diffusion(pe: float | None, diffusion: Any, rate: float, interaction: float) -> Any:
-    """D from whichever of Pe and D was given; Folgar-Tucker needs neither."""
+def listed_terms(problem: Problem) -> list[Term]:
+    """A problem's `terms`, and those that its short cuts stand for."""
+    terms: list[Term] = [FolgarTucker(problem.interaction)] if problem.interaction else []
+    terms += [MaierSaupe(problem.maier_saupe)] if problem.maier_saupe else []
+    return [*terms, *problem.terms]
+
+
+def chosen_diffusion(pe: float | None, diffusion: Any, rate: float, other_noise: object) -> Any:
+    """D from whichever of Pe and D was given; with `other_noise`, neither is needed."""
     if pe is not None and diffusion is not None:
         raise InputError("give either pe or diffusion, not both")
     if pe is None:
-        if diffusion is None and not interaction:
+        if diffusion is None and not other_noise:
             raise InputError("the noise is missing: give pe or diffusion")
         return 0.0 if diffusion is None else diffusion
     if real_number("pe", pe, allow_infinite=True) <= 0:

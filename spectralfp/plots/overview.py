@@ -83,7 +83,9 @@ def _distribution(state: Distribution) -> Figure:
         figure = _Picture(figsize=(_WIDTH, 5.2))
         grid = figure.add_gridspec(2, 2, height_ratios=[1.5, 1])
         globe = figure.add_subplot(grid[0, :], projection="hammer")
-        mesh = panels.sphere_map(globe, state, points=int(np.clip(2 * state.lmax, 241, 721)))
+        mesh = panels.sphere_map(
+            globe, state, points=int(np.clip(2 * getattr(state, "lmax", 721), 241, 721))
+        )
         figure.colorbar(mesh, ax=globe, shrink=0.8, label=r"density $\psi$")
         in_plane, out_of_plane = figure.add_subplot(grid[1, 0]), figure.add_subplot(grid[1, 1])
         panels.out_of_plane_marginal(out_of_plane, state)

@@ -11,6 +11,7 @@ from spectralfp.arrays import Array, one_of
 from spectralfp.bases import SPHERE
 from spectralfp.errors import InputError, UnsupportedError
 from spectralfp.plots.style import label
+from spectralfp.results.base import contents_of
 from spectralfp.results.distribution import Distribution
 from spectralfp.results.history import History
 from spectralfp.results.observables import ANGLES, SCALARS
@@ -97,7 +98,16 @@ def label_angles(axes: Axes) -> None:
 def _over_angle(
     axes: Axes, state: Distribution, function: Callable[[Array], Array], style: Any
 ) -> None:
-    angles = np.linspace(-np.pi / 2, np.pi / 2, max(401, min(4 * state.lmax + 1, 8001)))
+    angles, lmax = np.linspace(-np.pi / 2, np.pi / 2, 401), getattr(state, "lmax", np.inf)
+    if lmax > 100:  # a sharp peak lies at the director, and would fall between the points
+        director = np.nan_to_num(contents_of(state).species[0].axes @ state.director)
+        peaks = [np.arctan2(director[1], director[0]), *np.arcsin(director[2:].clip(-1, 1))]
+        near = np.geomspace(max(0.05 / lmax, 1e-8), 0.2, 200)
+        near = (
+            np.concatenate([-near, [0], near])
+            + np.concatenate([peaks, np.negative(peaks), [0]])[:, None]
+        )
+        angles = np.union1d(angles, (near + np.pi / 2) % np.pi - np.pi / 2)
     axes.plot(angles, function(angles), **style)
     axes.update_datalim([(0, 0)])
     axes.autoscale_view()

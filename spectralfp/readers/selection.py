@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from spectralfp.arrays import deviator, symmetric
 from spectralfp.errors import InputError
-from spectralfp.model.flow import deviator, strain_rate
 from spectralfp.readers.course import course_of
 from spectralfp.readers.records import Record
 
@@ -86,7 +86,7 @@ def summary(record: Record, holds: bool | None) -> dict[str, Any]:
     times, rates = course.corners()
     with np.errstate(over="ignore", invalid="ignore"):
         if rates.ndim == 3:
-            rates = np.sqrt(2 * np.sum(strain_rate(deviator(rates)) ** 2, axis=(1, 2)))
+            rates = np.sqrt(2 * np.sum(symmetric(deviator(rates)) ** 2, axis=(1, 2)))
         strain = float(np.trapezoid(np.abs(rates), times))
     lasts = np.diff(times) > 0  # a row of no duration never acts
     return facts | {

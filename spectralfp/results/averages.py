@@ -1,104 +1,138 @@
-"""The averages that all observables derive from, taken over coefficients or over particles.
+"""The averages that all observables derive from, taken over an expansion or over particles.
 
 Each is linear in the density, so a mixture's are the weighted means of its species'.
 """
 
 import numpy as np
 
-from spectralfp.arrays import Array, resized
-from spectralfp.bases import basis_for
-from spectralfp.model.flow import deviator, strain_rate
-from spectralfp.model.problem import Problem
-from spectralfp.model.terms import is_nonlinear, motion, terms_of
+from spectralfp.arrays import Array, deviator, symmetric
+from spectralfp.frames.expansion import Expansion
+from spectralfp.frames.moments import (
+    Moments,
+    angle_averages,
+    angle_functions,
+    moments_of,
+    polar_nodes,
+)
+from spectralfp.model.species import Species
+from spectralfp.terms.motion import Motion
 from spectralfp.theory.spheroid import stress_coefficients
 
 Record = dict[str, Array]
+ANGLE_AVERAGES = ("cos_2phi", "sin_2phi", "out_of_plane_variance")
+_CORE = 3e-3  # sin² of a cap about the vorticity axis, within which C spins particles without bound
 
 
-def of_coefficients(problem: Problem, time: float, coefficients: Array) -> Record:
-    """The averages of an expansion, exactly."""
-    basis = basis_for(problem.dim)
-    lmax, low = basis.lmax(len(coefficients)), resized(coefficients, basis.size(4))
-    cosine, sine, variance = basis.plane_weights_in(lmax, problem._frame) @ coefficients
-    record = {"a2": basis.moment_weights[0] @ low, "a4": basis.moment_weights[1] @ low}
-    record |= {"cos_2phi": cosine, "sin_2phi": sine, "out_of_plane_variance": variance}
-    if _has_extra_rotation(problem):
-        # About the vorticity axis the integrand is a polynomial, so the Gauss grid is exact.
-        grid_lmax = lmax + 4 + (problem._profile.degree if problem._profile else 0)
-        vectors, weights = basis.grid(grid_lmax)
-        weights = weights * basis.to_grid(basis.in_frame(coefficients, problem._frame), grid_lmax)
-        vectors = vectors @ problem._frame[: problem.dim, : problem.dim]
-        record["mean_rotation"] = np.sum(weights * _spin(problem, time, record["a2"], vectors))
-    return _completed(problem, time, record)
+def of_expansion(
+    species: Species, time: float, state: Expansion, moments: Moments | None = None
+) -> Record:
+    """The averages of a density; those of the angles are NaN where they can wait."""
+    a4, angles = moments or moments_of(state, species.axes)
+    if angles is None:
+        angles = (
+            np.full(3, np.nan)
+            if species.shear_axes is None
+            else angle_averages(state, species.axes)
+        )
+    record = _completed(species, time, a4, angles)
+    if species.shear_axes is not None:
+        motion = species.motion(species.flow.index_at(time), time, record["a2"], is_real=False)
+        record["mean_rotation"] = _plain_rotation(species, motion, angles)
+        if _has_extra_rotation(species, motion):
+            vectors, masses, areas = polar_nodes(state, species.axes, 4 + species.field_degree)
+            spins = _extra_rotation(species, motion, vectors)
+            if motion.tensor is not None and species.dim == 3:
+                # Its share cancels over a uniform density, but only on circles about the pole.
+                singular = _tensor_rotation(species, motion.tensor, vectors, 0.0)
+                record["mean_rotation"] -= state.density(species.axes[2]) * (areas @ singular)
+            record["mean_rotation"] += masses @ spins
+    return record
 
 
-def of_particles(problem: Problem, time: float, groups: Array) -> Record:
+def of_particles(species: Species, time: float, groups: Array) -> Record:
     """The averages of each group of unit vectors, of shape (groups, particles, dim)."""
     count, dim = groups.shape[1:]
     pairs = (groups[..., :, None] * groups[..., None, :]).reshape(len(groups), count, -1)
     a4 = (pairs.transpose(0, 2, 1) @ pairs / count).reshape(-1, dim, dim, dim, dim)
-    x, y, z = np.moveaxis(groups @ problem._frame[:, :dim].T, -1, 0)
-    in_plane = x * x + y * y
-    record = {"a2": np.einsum("gijkk->gij", a4), "a4": a4}
-    record["cos_2phi"] = ((x * x - y * y) / in_plane).mean(axis=1)
-    record["sin_2phi"] = (2 * x * y / in_plane).mean(axis=1)
-    record["out_of_plane_variance"] = (np.arctan2(z, np.sqrt(in_plane)) ** 2).mean(axis=1)
-    if _has_extra_rotation(problem):
-        spins = [_spin(problem, time, a2, p) for a2, p in zip(record["a2"], groups, strict=True)]
-        record["mean_rotation"] = np.mean(spins, axis=1)
-    return _completed(problem, time, record)
-
-
-def why_no_stress(problem: Problem) -> str | None:
-    """What keeps the formula for dilute spheroids from holding, if anything."""
-    if problem.dim == 2:
-        return "it is defined in 3D only"
-    if not has_finite_shape(problem):
-        return "needles and flat discs have no volume; give a finite aspect ratio"
-    for term in terms_of(problem):
-        if not term.has_stress:
-            return f"its formula does not cover {term.name}"
-    return None
-
-
-def has_finite_shape(problem: Problem) -> bool:
-    """Whether the particle is neither a needle nor a flat disc."""
-    return 1e-50 <= problem.particle.aspect_ratio <= 1e50
-
-
-def _completed(problem: Problem, time: float, record: Record) -> Record:
-    gradient = problem._felt(problem.flow.gradient(time))
-    if problem.dim == 2:
-        del record["out_of_plane_variance"]
-    if problem._shear_frame is not None and "mean_rotation" not in record:
-        flow, across = problem._shear_frame[:2, : problem.dim]
-        rate = flow @ gradient @ across
-        record["mean_rotation"] = -rate / 2 * (1 - problem.particle.beta * record["cos_2phi"])
-    if why_no_stress(problem) is None:
-        record["particle_stress"] = _stress(
-            problem, strain_rate(gradient), record["a2"], record["a4"]
-        )
+    angles = angle_functions(np.moveaxis(groups @ species.axes.T, -1, 0)).mean(axis=-1)
+    record = _completed(species, time, a4, angles)
+    if species.shear_axes is not None:
+        # All groups feel the mean field of the whole, to first order in their scatter.
+        motion = species.motion(species.flow.index_at(time), time, record["a2"], is_real=False)
+        record["mean_rotation"] = _plain_rotation(species, motion, angles)
+        if _has_extra_rotation(species, motion):
+            for k, (row, vectors) in enumerate(zip(motion.packed(), groups, strict=True)):
+                extra = _extra_rotation(species, Motion.unpacked(row), vectors, _CORE)
+                record["mean_rotation"][k] += extra.mean()
     return record
 
 
-def _has_extra_rotation(problem: Problem) -> bool:
-    return problem._shear_frame is not None and bool(problem._profile or is_nonlinear(problem))
+def stress_sensitivity(species: Species, time: float) -> float:
+    """The most that an entry of the stress moves when no entry of a2 or a4 moves by more than 1."""
+    x, y, z, k = stress_coefficients(species.problem.particle.aspect_ratio)
+    strain = np.abs(_strain(species, time)).sum()
+    thermal = 3 * abs(species.problem.particle.beta) * k * species.thermal_diffusion
+    return 10 * strain * (abs(x - z) + 2 * abs(y - z)) + thermal * (1 + 8 * species.maier_saupe)
 
 
-def _spin(problem: Problem, time: float, a2: Array, vectors: Array) -> Array:
-    """The mean dφ/dt at each direction: the whole drift, with that which a varying D induces."""
-    velocity = vectors @ motion(problem, problem.flow.gradient(time), deviator(a2)).drift.T
-    if problem._profile:
-        velocity += basis_for(problem.dim).gradient(problem._profile.coefficients, vectors)
-    flow, across = problem._frame[:2, : problem.dim]
-    x, y = vectors @ flow, vectors @ across
-    return (x * (velocity @ across) - y * (velocity @ flow)) / (x * x + y * y)
+def _completed(species: Species, time: float, a4: Array, angles: Array) -> Record:
+    record = {"a2": a4.trace(axis1=-2, axis2=-1), "a4": a4}
+    record |= dict(zip(ANGLE_AVERAGES[: species.dim], angles, strict=False))
+    if species.why_no_stress is None:
+        record["particle_stress"] = _stress(species, _strain(species, time), record["a2"], a4)
+    return record
 
 
-def _stress(problem: Problem, strain: Array, a2: Array, a4: Array) -> Array:
-    x, y, z, k = stress_coefficients(problem.particle.aspect_ratio)
+def _strain(species: Species, time: float) -> Array:
+    return symmetric(species.felt(species.flow.gradient(species.flow.index_at(time), time)))
+
+
+def _plain_rotation(species: Species, motion: Motion, angles: Array) -> Array:
+    """<dφ/dt> from the part of M that lies in the shear plane."""
+    drift = species.axes @ motion.drift @ species.axes.T
+    xx, xy, yx, yy = (drift[..., i, j] for i in (0, 1) for j in (0, 1))
+    return (yx - xy + (yx + xy) * angles[0] + (yy - xx) * angles[1]) / 2
+
+
+def _has_extra_rotation(species: Species, motion: Motion) -> bool:
+    drift = species.axes @ motion.drift @ species.axes.T
+    leaves_plane = np.abs(drift[..., :2, 2:]).max(initial=0) > 1e-14 * np.abs(drift).max()
+    return bool(species.fields or motion.tensor is not None or leaves_plane)
+
+
+def _extra_rotation(species: Species, motion: Motion, vectors: Array, core: float = 0.0) -> Array:
+    """The rest of dφ/dt at each direction, with the drifts that an uneven noise induces."""
+    axes, push = species.axes, species.local(vectors, motion.diffusion)[1]
+    velocity = np.zeros(vectors.shape) if push is None else push
+    if species.dim == 3:
+        velocity = velocity + np.outer(vectors @ axes[2], motion.drift @ axes[2])
+    x, y = axes[:2] @ vectors.T
+    spins = (x * (velocity @ axes[1]) - y * (velocity @ axes[0])) / (x * x + y * y + 1e-300)
+    return (
+        spins
+        if motion.tensor is None
+        else spins + _tensor_rotation(species, motion.tensor, vectors, core)
+    )
+
+
+def _tensor_rotation(species: Species, tensor: Array, vectors: Array, core: float) -> Array:
+    """div(P C P grad φ), which is C:∇∇φ + (2 - dim) C p·∇φ."""
+    axes = species.axes
+    (x, y), (u, v) = axes[:2] @ vectors.T, axes[:2] @ tensor @ vectors.T
+    (xx, xy), (_, yy) = axes[:2] @ tensor @ axes[:2].T
+    square = x * x + y * y + 1e-300
+    curvature = 2 * (x * y * (xx - yy) + xy * (y * y - x * x)) / square / np.maximum(square, core)
+    return curvature + (2 - species.dim) * (x * v - y * u) / square
+
+
+def _stress(species: Species, strain: Array, a2: Array, a4: Array) -> Array:
+    particle = species.problem.particle
+    x, y, z, k = stress_coefficients(particle.aspect_ratio)
     stretch = np.einsum("...ijkl,kl->...ij", a4, strain)
     along = 1.5 * deviator(stretch)
     oblique = a2 @ strain + strain @ a2 - 2 * stretch
     viscous = 5 * (x * along + y * oblique + z * (strain - along - oblique))
-    return viscous + 3 * problem.particle.beta * k * problem._uniform_diffusion * deviator(a2)
+    elastic = order = deviator(a2)
+    if strength := species.maier_saupe:
+        elastic = order - strength * (a2 @ order - np.einsum("...ijkl,...kl->...ij", a4, order))
+    return viscous + 3 * particle.beta * k * species.thermal_diffusion * elastic

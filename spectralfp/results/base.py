@@ -1,18 +1,24 @@
 """What every result carries: its problem, how it was made, and its arrays."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
+from math import prod
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from spectralfp.arrays import Array
-from spectralfp.bases import Basis, basis_for
+from spectralfp.errors import InputError
 from spectralfp.model.mixture import Mixture
 from spectralfp.model.problem import Problem
+from spectralfp.model.species import Species, species_of
 from spectralfp.results import layout
+from spectralfp.results.densities import FRAME_NAMES, Densities
 from spectralfp.storage import archive
 from spectralfp.storage.files import PathLike
+
+MAX_BYTES_IN_MEMORY = 2 * 2**30
 
 
 class Result:
@@ -47,8 +53,8 @@ class Result:
 
     @property
     def lmax(self) -> int:
-        """The highest degree of the expansion; in 2D the highest wavenumber."""
-        return self._basis.lmax(self._record["coefficients"].shape[-1])
+        """The highest degree of `coefficients`; in 2D the highest wavenumber."""
+        return self._densities.lmax
 
     @property
     def error_estimate(self) -> float:
@@ -57,49 +63,94 @@ class Result:
 
     @property
     def coefficients(self) -> Array:
-        """The expansion in orthonormal modes, along the last axis; see `modes`."""
-        return self._array("coefficients")
+        """The expansion in orthonormal modes about the lab's axes, along the last axis.
+
+        For a sharp state it is worked out when first asked for. One that is too sharp for it
+        raises `UnsupportedError`, as do `lmax` and `modes`.
+        """
+        return self._harmonics("coefficients", self._densities)
 
     @property
     def modes(self) -> tuple[Array, Array]:
         """The degree l and order m of each coefficient; m >= 0 is a cosine, m < 0 a sine."""
-        return self._basis.modes(self.lmax)
+        return self._densities.basis.modes(self.lmax)
 
     def save(self, path: PathLike) -> None:
         """Write one self-describing HDF5 file, replacing any old one in a single step."""
         archive.write(path, self._archive())
 
-    @property
-    def _basis(self) -> Basis:
-        return basis_for(self.problem.dim)
+    @cached_property
+    def _species(self) -> list[Species]:
+        return species_of(self.problem)
+
+    @cached_property
+    def _densities(self) -> Densities:
+        return Densities(self._species, self._record, self._settings["tol"])
 
     def _array(self, name: str) -> Any:
         """A copy, so that nothing a user does to it changes the result."""
         values = np.array(self._record[name])
         return values if values.ndim else values.item()
 
+    def _harmonics(self, name: str, densities: Densities) -> Array:
+        if name not in self._record:
+            derived = densities.in_lab(self.lmax)
+            if 8 * prod(derived.shape) > MAX_BYTES_IN_MEMORY:
+                raise InputError(
+                    f"these coefficients would take {8 * prod(derived.shape) / 2**30:.1f} GiB; "
+                    "ask for those of one time, as in history[-1].coefficients"
+                )
+            self._record[name] = derived[:]
+        return self._array(name)
+
     def _stored_values(self) -> dict[str, Any]:
         return dict(self._record)
 
-    def _archive(self) -> archive.Archive:
+    def _lab_values(self, lmax: int) -> dict[str, Any]:
+        """The variables that stand for the frames in a file of version 1."""
+        values = (
+            {} if "coefficients" in self._record else {"coefficients": self._densities.in_lab(lmax)}
+        )
+        if isinstance(self.problem, Mixture):
+            values["component_coefficients"] = self._densities.in_lab(lmax, by_species=True)
+        return values
+
+    def _archive(self, in_lab: bool | None = None) -> archive.Archive:
+        """With the harmonics in the lab's axes, or else with frames; by default, as they fit."""
+        values, internal, densities = self._stored_values(), dict(self._internal), self._densities
+        if in_lab := densities.fits_the_lab if in_lab is None else in_lab:
+            lmax = self.lmax if densities.fits_the_lab else densities.greatest_need
+            if densities.is_framed:
+                values |= self._lab_values(lmax)
+                # Only the last state of a history can be a start, so only its frame is kept.
+                frames = {name: values.pop(name) for name in FRAME_NAMES if name in values}
+                internal |= {
+                    k: np.asarray(v[-1] if "time" in self._leading else v)
+                    for k, v in frames.items()
+                }
         variables = {
-            name: (layout.dimensions(name, self._leading), layout.storable(values))
-            for name, values in self._stored_values().items()
+            name: (layout.dimensions(name, self._leading), layout.storable(item))
+            for name, item in values.items()
         }
-        degrees, orders = self.modes
-        variables |= {"degree": (("mode",), degrees), "order": (("mode",), orders)}
+        if in_lab:
+            degrees, orders = densities.basis.modes(lmax)
+            variables |= {"degree": (("mode",), degrees), "order": (("mode",), orders)}
         attributes, arrays = layout.describe(self._kind, self.problem, self._settings)
-        return archive.Archive(attributes, variables, self._internal | arrays)
+        version = layout.version_for(self._species) if in_lab else 2
+        return archive.Archive(attributes, variables, internal | arrays, version)
 
 
 class Contents(NamedTuple):
-    """What a result is made of, for the layers that write it or go on from it."""
+    """What a result is made of, for the layers that write it, measure it or go on from it."""
 
+    species: list[Species]
+    densities: Densities
     record: Mapping[str, Any]  # the variables of its file; long ones may still lie there
     internal: Mapping[str, Array]  # particles and checkpoints
-    to_archive: Callable[[], archive.Archive]
+    to_archive: Callable[..., archive.Archive]
 
 
 def contents_of(result: Result) -> Contents:
     """The one way into a result from outside its module."""
-    return Contents(result._record, result._internal, result._archive)
+    parts = result._species, result._densities, result._record, result._internal  # noqa: SLF001
+    return Contents(*parts, result._archive)  # noqa: SLF001

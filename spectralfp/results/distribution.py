@@ -7,7 +7,9 @@ import numpy as np
 from spectralfp.arrays import Array, real_array
 from spectralfp.bases import CIRCLE, SPHERE
 from spectralfp.errors import InputError, UnsupportedError
-from spectralfp.model.frames import PLANES
+from spectralfp.frames import marginals
+from spectralfp.model.axes import PLANES
+from spectralfp.results.base import contents_of
 from spectralfp.results.observables import Observables
 from spectralfp.results.orientations import OrientationTable, orientation_table
 
@@ -20,7 +22,7 @@ class Distribution(Observables):
     def __repr__(self) -> str:
         return (
             f"<Distribution in {self.problem.dim}D by {self.method}: nematic_order "
-            f"{self.nematic_order:.8g}, lmax {self.lmax}, error_estimate {self.error_estimate:.1e}>"
+            f"{self.nematic_order:.8g}, error_estimate {self.error_estimate:.1e}>"
         )
 
     @property
@@ -33,12 +35,13 @@ class Distribution(Observables):
 
         It integrates to 1 over the sphere, or over (-π/2, π/2).
         """
-        return self._basis.evaluate(self.coefficients, self._basis.vectors(directions))
+        vectors = self._densities.basis.vectors(directions)
+        return self._densities.mean(lambda state: state.density(vectors))
 
     def in_plane_marginal(self, angles: Any) -> Array:
         """The density of the in-plane angle φ. It integrates to 1 over 2π; in 2D, over π."""
-        series = self._basis.in_plane_series(self._basis.in_frame(self.coefficients, self._frame))
-        return CIRCLE.evaluate(series, CIRCLE.vectors(angles))
+        vectors = CIRCLE.vectors(angles)
+        return self._densities.mean(lambda x: marginals.in_plane(x, self._axes).density(vectors))
 
     def out_of_plane_marginal(self, angles: Any) -> Array:
         """The density of the angle δ out of the plane; cos(δ)/2 when isotropic (3D)."""
@@ -46,15 +49,14 @@ class Distribution(Observables):
         latitudes = real_array("angles", angles)
         if np.abs(latitudes).max(initial=0) > np.pi / 2 + 1e-12:
             raise InputError("out-of-plane angles must lie in [-π/2, π/2], in radians")
-        coefficients = SPHERE.in_frame(self.coefficients, self._frame)
-        return SPHERE.out_of_plane_marginal(coefficients, latitudes)
+        return self._densities.mean(lambda x: marginals.out_of_plane(x, self._axes, latitudes))
 
     def blm(self) -> Array:
         """The paper's coefficients b[l, m], for this shear turned into the xz plane."""
         self._require_dim("blm", 3)
         if "mean_rotation" not in self._record:
             raise UnsupportedError("the b_lm are defined in simple shear only")
-        coefficients = SPHERE.in_frame(self.coefficients, PLANES["xz"].T @ self._frame)
+        coefficients = SPHERE.turned(self.coefficients, PLANES["xz"].T @ self._axes)
         degrees, orders = self.modes
         if np.abs(coefficients[orders < 0]).max() > 1e-11 + 10 * self.error_estimate:
             raise UnsupportedError(
@@ -82,4 +84,10 @@ class Distribution(Observables):
 
 def orientations_of(state: Distribution, rings: int | None, ql: float | None) -> OrientationTable:
     """A state's orientation table, together with its reach."""
-    return orientation_table(state.problem.dim, state.coefficients, rings, ql)
+    densities = contents_of(state).densities
+
+    def up_to(lmax: int) -> Array:
+        return densities.weights @ densities.harmonics(lmax)
+
+    coefficients = state.coefficients if densities.fits_the_lab else up_to
+    return orientation_table(state.problem.dim, coefficients, rings, ql)

@@ -20,7 +20,7 @@ class History(Observables):
     def __repr__(self) -> str:
         return (
             f"<History in {self.problem.dim}D by {self.method}: {len(self)} times from "
-            f"{self.times[0]:g} to {self.times[-1]:g}, lmax {self.lmax}, "
+            f"{self.times[0]:g} to {self.times[-1]:g}, "
             f"error_estimate {self.error_estimate:.1e}>"
         )
 
@@ -53,8 +53,10 @@ class History(Observables):
         record = {name: values[index] for name, values in self._record.items()}
         if isinstance(chosen, range):
             return History(self.problem, self._settings, record)
-        has_particles = chosen == len(self) - 1 and "particles" in self._internal
-        internal = {"particles": self._internal["particles"]} if has_particles else {}
+        last = self._internal if chosen == len(self) - 1 else {}
+        internal = {"particles": last["particles"]} if "particles" in last else {}
+        if len(last.get("frame", ())):
+            record |= {name: last[name] for name in ("frame", "frame_coefficients")}
         return Distribution(self.problem, self._settings, record, internal)
 
 

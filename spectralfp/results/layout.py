@@ -2,27 +2,29 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from spectralfp.arrays import Array
-from spectralfp.model.diffusion import DiffusionProfile
-from spectralfp.model.flow import Flow
-from spectralfp.model.mixture import Mixture, species_of
+from spectralfp.model.flow import Flow, pieces_of
+from spectralfp.model.mixture import Mixture
 from spectralfp.model.particle import Spheroid
-from spectralfp.model.problem import Problem
+from spectralfp.model.problem import Problem, listed_terms
+from spectralfp.model.species import Species
+from spectralfp.results.densities import FRAME_NAMES
 from spectralfp.storage.archive import Archive
+from spectralfp.terms import FolgarTucker, MaierSaupe, saved
+from spectralfp.terms.profile import Profile
 
 GROUP_PREFIX = "group_"
-_AVERAGES = ("coefficients", "error_estimate", "a2", "a4", "cos_2phi", "sin_2phi")
-_MODES = ("coefficients", "coefficients_imag", "eigenvalue_real", "eigenvalue_imag")
+_AVERAGES = ("error_estimate", "a2", "a4", "cos_2phi", "sin_2phi")
 # The variables without which a file of each kind is damaged.
-REQUIRED = {
+_REQUIRED = {
     "distribution": _AVERAGES,
     "history": (*_AVERAGES, "time"),
-    "spectrum": (*_MODES, "error_estimate"),
+    "spectrum": ("eigenvalue_real", "eigenvalue_imag", "error_estimate"),
 }
 _DIMENSIONS = {
     "a2": ("i", "j"),
@@ -32,6 +34,13 @@ _DIMENSIONS = {
     "coefficients": ("mode",),
     "coefficients_imag": ("mode",),
     "component_coefficients": ("component", "mode"),
+    "frame": ("component", "i", "j"),
+    "frame_coefficients": ("component", "mode"),
+    "frame_coefficients_imag": ("component", "mode"),
+}
+_SHORT_CUTS = {
+    "interaction": (FolgarTucker, "interaction"),
+    "maier_saupe": (MaierSaupe, "strength"),
 }
 
 
@@ -58,23 +67,43 @@ def describe(
     }, arrays
 
 
+def version_for(species: Sequence[Species]) -> int:
+    """The lowest format version that holds these terms: the first has only the two short cuts."""
+    terms = [term for part in species for term in part.problem.terms]
+    return 1 if all(isinstance(term, FolgarTucker | MaierSaupe) for term in terms) else 2
+
+
 def problem_description(problem: Problem | Mixture) -> tuple[dict[str, Any], dict[str, Array]]:
-    """A problem as strict JSON, with its flow and any D(p) as arrays."""
+    """A problem as strict JSON, with its flow, its fields and its users' terms as arrays."""
     flow, species = problem.flow, []
-    arrays = {"flow_knots": flow.knots, "flow_series": flow._series}
-    for number, (part, weight) in enumerate(zip(*species_of(problem), strict=True)):
+    arrays = {"flow_knots": flow.knots, "flow_series": pieces_of(flow).series}
+    for number, part in enumerate(
+        problem.components if isinstance(problem, Mixture) else [problem]
+    ):
         aspect_ratio = part.particle.aspect_ratio
-        if part._profile:
-            arrays[f"diffusion_profile_{number}"] = part._profile.coefficients
-        species.append(
-            {
-                "beta": part.particle.beta,
-                "aspect_ratio": aspect_ratio if math.isfinite(aspect_ratio) else None,
-                "diffusion": None if part._profile else part.diffusion,
-                "interaction": part.interaction,
-                "maier_saupe": part.maier_saupe,
+        entry: dict[str, Any] = {
+            "beta": part.particle.beta,
+            "aspect_ratio": aspect_ratio if math.isfinite(aspect_ratio) else None,
+            "diffusion": None if callable(part.diffusion) else part.diffusion,
+        }
+        if isinstance(part.diffusion, Profile):
+            arrays[f"diffusion_profile_{number}"] = part.diffusion.coefficients
+        # With the listed terms of their kind, as that is all that version 1 can say.
+        for name, (kind, size) in _SHORT_CUTS.items():
+            entry[name] = sum(
+                (getattr(t, size) for t in listed_terms(part) if isinstance(t, kind)), 0.0
+            )
+        if part.terms:
+            entry |= {
+                "terms": [],
+                "short_cuts": {name: getattr(part, name) for name in _SHORT_CUTS},
             }
-            | ({"weight": weight} if isinstance(problem, Mixture) else {})
+        for index, term in enumerate(part.terms):
+            description, array = saved.described(term, part.dim)
+            entry["terms"].append(description)
+            arrays |= {} if array is None else {f"term_{number}_{index}": array}
+        species.append(
+            entry | ({"weight": problem.weights[number]} if isinstance(problem, Mixture) else {})
         )
     description = {"dim": problem.dim, "flow": flow.name, "rate": flow.rate, "plane": flow.plane}
     description |= {"frequency": flow.frequency}
@@ -86,29 +115,33 @@ def problem_description(problem: Problem | Mixture) -> tuple[dict[str, Any], dic
 
 def stored_problem(archive: Archive) -> Problem | Mixture:
     """The problem that `describe` wrote."""
-    saved, arrays = json.loads(archive.attributes["problem"]), archive.internal
+    stored, arrays = json.loads(archive.attributes["problem"]), archive.internal
     flow = Flow(
-        saved["flow"],
+        stored["flow"],
         arrays["flow_knots"],
         arrays["flow_series"],
-        saved["rate"],
-        saved["plane"],
-        saved["frequency"],
+        stored["rate"],
+        stored["plane"],
+        stored["frequency"],
     )
     parts = []
-    for number, part in enumerate(saved.get("components", [saved])):
+    for number, part in enumerate(stored.get("components", [stored])):
         particle = Spheroid(beta=part["beta"])
         if part["aspect_ratio"] is not None:  # both are kept, as neither gives the other exactly
             object.__setattr__(particle, "aspect_ratio", part["aspect_ratio"])
         diffusion = part["diffusion"]
         if diffusion is None:
-            diffusion = DiffusionProfile(saved["dim"], arrays[f"diffusion_profile_{number}"])
-        terms = {name: part[name] for name in ("interaction", "maier_saupe")}
+            diffusion = Profile("D", stored["dim"], arrays[f"diffusion_profile_{number}"])
+        terms = {name: part.get("short_cuts", part)[name] for name in _SHORT_CUTS}
+        terms["terms"] = [
+            saved.restored(description, arrays.get(f"term_{number}_{index}"), stored["dim"])
+            for index, description in enumerate(part.get("terms", ()))
+        ]
         parts.append(
-            Problem(flow=flow, particle=particle, diffusion=diffusion, dim=saved["dim"], **terms)
+            Problem(flow=flow, particle=particle, diffusion=diffusion, dim=stored["dim"], **terms)
         )
-    if "components" in saved:
-        return Mixture(parts, [part["weight"] for part in saved["components"]])
+    if "components" in stored:
+        return Mixture(parts, [part["weight"] for part in stored["components"]])
     return parts[0]
 
 
@@ -117,5 +150,13 @@ def stored_parts(archive: Archive) -> tuple[Any, dict[str, Any], dict[str, Any],
     record = {name: values for name, (_, values) in archive.variables.items()}
     for name in ("degree", "order", "mode", "group", "component", "eigenmode", *"ijkl"):
         record.pop(name, None)
+    kind, densities = archive.attributes["kind"], ["coefficients"]
+    if "frame" in record:
+        densities = ["frame_coefficients"]
+    elif kind != "history":
+        record |= {name: archive.internal[name] for name in FRAME_NAMES if name in archive.internal}
+    densities += [f"{densities[0]}_imag"] * (kind == "spectrum")
+    if missing := [name for name in (*_REQUIRED[kind], *densities) if name not in record]:
+        raise ValueError(f"it lacks {', '.join(missing)}")
     settings = json.loads(archive.attributes["settings"])
     return stored_problem(archive), settings, record, archive.internal

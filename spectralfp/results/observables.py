@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from spectralfp.arrays import Array, one_of
-from spectralfp.bases import CIRCLE
+from spectralfp.arrays import Array, deviator, one_of, symmetric
 from spectralfp.errors import UnsupportedError
-from spectralfp.model.flow import deviator, strain_rate
-from spectralfp.model.mixture import species_of
-from spectralfp.results.averages import why_no_stress
+from spectralfp.frames import marginals
+from spectralfp.frames.moments import angle_averages
+from spectralfp.results.averages import ANGLE_AVERAGES
 from spectralfp.results.base import Result
 from spectralfp.results.layout import GROUP_PREFIX
 
@@ -101,29 +100,33 @@ class Observables(Result):
     @property
     def circular_mean(self) -> Any:
         """atan2(<sin 2φ>, <cos 2φ>) / 2, the mean of the in-plane angle."""
-        return self._half_angle(self._array("cos_2phi"), self._array("sin_2phi"))
+        return self._half_angle(self._angle_average("cos_2phi"), self._angle_average("sin_2phi"))
 
     @property
     def out_of_plane_variance(self) -> Any:
         """<δ²> for the angle δ out of the plane; (π² - 8)/4 when isotropic (3D)."""
         self._require_dim("out_of_plane_variance", 3)
-        return self._array("out_of_plane_variance")
+        return self._angle_average("out_of_plane_variance")
 
     @property
     def peak_angle(self) -> Any:
         """The angle at which the density is greatest (2D)."""
         self._require_dim("peak_angle", 2)
-        coefficients = self.coefficients
-        rows = coefficients.reshape(-1, coefficients.shape[-1])
-        peaks = np.array([CIRCLE.peak(CIRCLE.in_frame(row, self._frame)) for row in rows])
-        is_flat = np.linalg.norm(coefficients[..., 1:], axis=-1) <= self._noise()
-        return _plain(np.where(is_flat, np.nan, peaks.reshape(coefficients.shape[:-1])))
+        densities, peaks = self._densities, []
+        for row, noise in np.ndenumerate(self._noise()):
+            if densities.is_framed:
+                parts = [marginals.in_plane(part, self._axes) for part in densities.by_species(row)]
+                peaks.append(marginals.peak_angle(parts, densities.weights, noise))
+            else:
+                whole = densities.mean(lambda state: marginals.in_plane(state, self._axes), row)
+                peaks.append(marginals.peak_angle([whole], [1.0], noise))
+        return _plain(np.reshape(peaks, densities.shape))
 
     @property
     def mean_rotation(self) -> Any:
         """<dφ/dt> about the vorticity axis, in simple shear: -(rate/2)(1 - beta <cos 2φ>).
 
-        The drifts of Maier-Saupe and of a varying D are included where present.
+        What other terms add is included, with the drift that an uneven noise induces.
         """
         if "mean_rotation" not in self._record:
             raise UnsupportedError("mean_rotation is defined in simple shear only")
@@ -142,19 +145,18 @@ class Observables(Result):
     @property
     def particle_stress(self) -> Array:
         """The deviatoric stress of dilute spheroids, per solvent viscosity and volume fraction."""
-        for part in species_of(self.problem)[0]:
-            if reason := why_no_stress(part):
+        for part in self._species:
+            if reason := part.why_no_stress:
                 raise UnsupportedError(f"there is no particle_stress here: {reason}")
         return self._array("particle_stress")
 
     @property
     def intrinsic_viscosity(self) -> Any:
         """particle_stress:E / (2 E:E): in shear, the shear stress over the rate. NaN at rest."""
-        stress, flow = self.particle_stress, self.problem.flow
-        gradients = [flow.gradient(time) for time in np.ravel(self._record.get("time", 0.0))]
-        strain = deviator(strain_rate(np.reshape(gradients, stress.shape)))
+        stress, flow, times = self.particle_stress, self._species[0].flow, self._times()
+        strain = deviator(symmetric(flow.gradient(flow.index_at(times), times)))
         size = 2 * np.sum(strain**2, axis=(-2, -1))
-        size = np.where(size > (1e-12 * np.abs(flow._gradients()).max()) ** 2, size, np.nan)
+        size = np.where(size > (1e-12 * np.abs(flow.series).max()) ** 2, size, np.nan)
         return _plain(np.sum(stress * strain, axis=(-2, -1)) / size)
 
     @property
@@ -201,12 +203,22 @@ class Observables(Result):
         return _plain(np.sqrt(count - 1) * np.std(shifts, axis=0))
 
     @property
-    def _frame(self) -> Array:
-        return species_of(self.problem)[0][0]._frame
-
-    @property
     def _axes(self) -> Array:
-        return self._frame[: self.problem.dim, : self.problem.dim]
+        return self._species[0].axes
+
+    def _times(self) -> Array:
+        return np.asarray(self._record.get("time", 0.0))
+
+    def _angle_average(self, name: str) -> Any:
+        """One of ANGLE_AVERAGES, worked out now where the solver left that for later."""
+        if np.isnan(self._record[name]).any():
+            names = ANGLE_AVERAGES[: self.problem.dim]
+            values = np.stack([self._record[name] for name in names], axis=-1)
+            for row in map(tuple, np.argwhere(np.isnan(values[..., 0]))):
+                found = self._densities.mean(lambda state: angle_averages(state, self._axes), row)
+                values[row] = found[: len(names)]
+            self._record.update(zip(names, np.moveaxis(values, -1, 0), strict=True))
+        return self._array(name)
 
     def _eigenvalues(self) -> Array:
         return np.linalg.eigvalsh(self.order_matrix)
@@ -232,6 +244,7 @@ class Observables(Result):
             raise UnsupportedError(f"{name} is defined in {dim}D only")
 
     def _stored_values(self) -> dict[str, Any]:
+        self._angle_average("cos_2phi")
         return self._record | {k: getattr(self, k) for k in _STORED_TOO if hasattr(self, k)}
 
 

@@ -1,10 +1,12 @@
 """The slowest modes of relaxation."""
 
+from functools import cached_property
 from typing import Any
 
 from spectralfp.arrays import Array, whole_number
 from spectralfp.errors import InputError
 from spectralfp.results.base import Result
+from spectralfp.results.densities import Densities
 
 
 class Spectrum(Result):
@@ -35,13 +37,21 @@ class Spectrum(Result):
     @property
     def coefficients(self) -> Array:
         """One row of complex coefficients per mode, of unit norm; see `modes`."""
-        return self._array("coefficients") + 1j * self._array("coefficients_imag")
+        imaginary = self._harmonics("coefficients_imag", self._imaginary)
+        return super().coefficients + 1j * imaginary
 
     def eigenfunction(self, index: int, directions: Any) -> Array:
         """The complex field of one mode at vectors (..., 3), or at angles in 2D."""
         if whole_number("index", index, minimum=0) >= len(self.eigenvalues):
             raise InputError(f"there is no mode {index} among {len(self.eigenvalues)}")
-        vectors, row = self._basis.vectors(directions), self.coefficients[index]
-        return self._basis.evaluate(row.real, vectors) + 1j * self._basis.evaluate(
-            row.imag, vectors
-        )
+        vectors = self._densities.basis.vectors(directions)
+        parts = self._densities, self._imaginary
+        real, imaginary = (part.mean(lambda state: state.density(vectors), index) for part in parts)
+        return real + 1j * imaginary
+
+    @cached_property
+    def _imaginary(self) -> Densities:
+        return Densities(self._species, self._record, self._settings["tol"], "_imag")
+
+    def _lab_values(self, lmax: int) -> dict[str, Any]:
+        return super()._lab_values(lmax) | {"coefficients_imag": self._imaginary.in_lab(lmax)}

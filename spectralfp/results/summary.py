@@ -3,10 +3,11 @@
 from itertools import combinations_with_replacement
 from typing import Any
 
-from spectralfp.model.mixture import Mixture, species_of
+from spectralfp.model.mixture import Mixture
 from spectralfp.model.problem import Problem
-from spectralfp.results.averages import has_finite_shape
+from spectralfp.results.base import contents_of
 from spectralfp.results.observables import SCALARS, Observables
+from spectralfp.terms import Term, saved
 
 _FIRST = ("nematic_order", "s", "r", "tilt", "mean_rotation")
 
@@ -39,7 +40,7 @@ def standard_errors(result: Observables) -> dict[str, Any]:
 
 def lacks_stress(result: Observables) -> bool:
     """Whether the shape would have a stress, but the model gives none."""
-    is_finite = all(has_finite_shape(part) for part in species_of(result.problem)[0])
+    is_finite = all(part.has_volume for part in contents_of(result).species)
     return is_finite and not hasattr(result, "particle_stress")
 
 
@@ -54,8 +55,21 @@ def describe_problem(problem: Problem | Mixture) -> str:
     words.append(
         f"beta {problem.particle.beta:.6g} (aspect ratio {problem.particle.aspect_ratio:.4g})"
     )
-    words.append(repr(problem.diffusion) if problem._profile else f"D {problem.diffusion:.6g}")
+    words.append(
+        repr(problem.diffusion) if callable(problem.diffusion) else f"D {problem.diffusion:.6g}"
+    )
     words += [f"Pe {problem.pe:.6g}"] if problem.pe and problem.diffusion else []
     words += [f"Folgar-Tucker {problem.interaction:g}"] if problem.interaction else []
     words += [f"Maier-Saupe {problem.maier_saupe:g}"] if problem.maier_saupe else []
-    return ", ".join(words)
+    return ", ".join([*words, *(_describe_term(term, problem.dim) for term in problem.terms)])
+
+
+def _describe_term(term: Term, dim: int) -> str:
+    def short(value: Any) -> str:
+        if isinstance(value, list):
+            return f"({', '.join(map(short, value))})"
+        return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+    description = saved.described(term, dim)[0]
+    values = [f"{name} {short(value)}" for name, value in description.get("parameters", {}).items()]
+    return description["name"] + (f" [{', '.join(values)}]" if values else "")

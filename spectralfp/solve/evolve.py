@@ -5,22 +5,24 @@ from functools import partial
 from typing import Any
 
 from spectralfp import parallel
-from spectralfp.accuracy.resolution import Solution, solve_transient
+from spectralfp.accuracy import sampling
+from spectralfp.accuracy.resolution import Solution
+from spectralfp.accuracy.transient import Transient
 from spectralfp.arrays import Array
 from spectralfp.engines.dynamics import Dynamics
-from spectralfp.engines.langevin import runs
+from spectralfp.engines.langevin.averaging import Sample
 from spectralfp.errors import InputError, UnsupportedError
-from spectralfp.model.mixture import Mixture, species_of
+from spectralfp.model.mixture import Mixture
 from spectralfp.model.problem import Problem
+from spectralfp.model.species import species_of
 from spectralfp.results import averages
+from spectralfp.results.base import MAX_BYTES_IN_MEMORY
 from spectralfp.results.history import History, stacked
 from spectralfp.solve.initial import Initial, initial_states
 from spectralfp.solve.options import Options, Rng, checked_times
-from spectralfp.solve.records import Snapshot, checkpoint_of, snapshot
+from spectralfp.solve.records import Snapshot, checkpoint_of, plainest, snapshot
 from spectralfp.solve.saved_run import Run, check_resume_options, run_to_file
 from spectralfp.storage.files import PathLike
-
-MAX_BYTES_IN_MEMORY = 2 * 2**30
 
 
 def evolve(
@@ -46,8 +48,9 @@ def evolve(
     Args:
         problem: What to solve.
         times: Increasing output times, none before `start`.
-        initial: The state at `start`: isotropic (the default), an earlier result, a `Watson`, or
-            a function of unit vectors (angles in 2D), which is symmetrised and normalised.
+        initial: The state at `start`: isotropic (the default), an earlier result, a `Watson`, an
+            `AngularGaussian`, an array (n, dim) of directions, or a function of unit vectors
+            (angles in 2D), which is symmetrised and normalised.
         start: The time of `initial`: by default 0, or the first time of a flow table.
         out: An HDF5 file to save to as the run goes, which keeps the memory flat.
         resume: Go on from what `out` holds, or start if there is no such file.
@@ -55,19 +58,25 @@ def evolve(
 
     The other options are those of `steady`; `tol` covers the errors of space and time.
     """
-    species_of(problem)
+    species = species_of(problem)
     start, times = checked_times(problem.flow, times, start)
     check_resume_options(out, resume, overwrite)
+    dynamics = [Dynamics(part, (start, float(times[-1]))) for part in species]
     options = Options.checked(
-        problem, method, tol, lmax, stepper, rng=rng, scheme=scheme, dt=dt, particles=particles
+        dynamics, method, tol, lmax, stepper, rng=rng, scheme=scheme, dt=dt, particles=particles
     )
     with parallel.single_threaded():
-        run = Run(problem, options, initial_states(problem, initial, options), start, times)
+        run = Run(problem, options, initial_states(species, initial, options), start, times)
+        if options.stepper == "imex":
+            parallel.require_same("the imex stepper", run.outline())
+        course = _Course(run, dynamics)
         if out is None:
-            history = _in_memory(run)
+            history = _in_memory(run, course.snapshots(0, {}))
         else:
-            history = run_to_file(run, partial(_snapshots, run), out, resume, overwrite)
-    options.warn_if_missed(history.error_estimate)
+            history = run_to_file(
+                run, course.snapshots, course.fits_the_lab, out, resume, overwrite
+            )
+    options.warn_if_missed(history.error_estimate, max(start.error for start in run.initial))
     return history
 
 
@@ -85,19 +94,26 @@ def trajectory(
     `initial` is its direction at the start: a vector, or an angle in 2D. The options are those
     of the Langevin method in `steady`.
     """
-    if species_of(problem)[0][0] is not problem or (dynamics := Dynamics(problem)).is_nonlinear:
-        raise UnsupportedError("one particle makes neither a Mixture nor a Maier-Saupe mean field")
+    species = species_of(problem)
     start, times = checked_times(problem.flow, times, None)
-    options = Options.checked(problem, "langevin", None, rng=rng, scheme=scheme, dt=dt)
+    dynamics = Dynamics(species[0], (start, float(times[-1])))
+    if isinstance(problem, Mixture) or dynamics.is_nonlinear:
+        cause = (
+            "a Mixture"
+            if isinstance(problem, Mixture)
+            else f"the mean field of {dynamics.mean_field}"
+        )
+        raise UnsupportedError(f"one particle cannot make {cause}")
+    options = Options.checked([dynamics], "langevin", None, rng=rng, scheme=scheme, dt=dt)
     direction = dynamics.basis.vectors(initial)
     if direction.shape != (problem.dim,):
         raise InputError("initial must be one direction: a vector in 3D, an angle in 2D")
-    return runs.trajectory(dynamics, options.plan(dynamics), direction, start, times)
+    return sampling.trajectory(dynamics, options.plan(dynamics), direction, start, times)
 
 
-def _in_memory(run: Run) -> History:
+def _in_memory(run: Run, snapshots: Iterator[Snapshot]) -> History:
     records = []
-    for record, internal in _snapshots(run, 0, {}):
+    for record, internal in snapshots:
         needed = len(run.times) * sum(values.nbytes for values in record.values())
         if needed > MAX_BYTES_IN_MEMORY:
             raise InputError(
@@ -106,21 +122,37 @@ def _in_memory(run: Run) -> History:
             )
         records.append(record)
         kept = {name: values for name, values in internal.items() if name == "particles"}
-    return History(run.problem, run.options.settings(), stacked(records), kept)
+    return History(
+        run.problem, run.options.settings(), plainest(run.problem, stacked(records)), kept
+    )
 
 
-def _snapshots(run: Run, done: int, saved: dict[str, Array]) -> Iterator[Snapshot]:
-    """The snapshots after the first `done`, going on from the checkpoints in `saved`."""
-    times, options = run.times[done:], run.options
-    streams: list[Iterator[Solution | runs.Sample]] = []
-    for number, part in enumerate(species_of(run.problem)[0]):
-        dynamics, checkpoint = Dynamics(part), checkpoint_of(saved, number)
-        course = run.initial[number], run.start, times
-        if options.method == "langevin":
-            plan, measure = options.plan(dynamics, number), partial(averages.of_particles, part)
-            streams.append(runs.transient(dynamics, plan, *course, measure, checkpoint))
-        else:
-            engine, accuracy = options.engine(dynamics), (options.tol, options.lmax)
-            streams.append(solve_transient(engine, dynamics, *course, *accuracy, checkpoint))
-    for time, *outputs in zip(times, *streams, strict=True):
-        yield snapshot(run.problem, float(time), outputs)
+class _Course:
+    """The species of one run, side by side."""
+
+    def __init__(self, run: Run, dynamics: list[Dynamics]) -> None:
+        self._run, self._dynamics, options = run, dynamics, run.options
+        self._transients = [
+            Transient(options.engine(part), part, start, options.goal)
+            for part, start in zip(dynamics, run.initial, strict=True)
+            if options.method != "langevin"
+        ]
+        self.fits_the_lab = all(transient.fits_the_lab for transient in self._transients)
+
+    def snapshots(self, done: int, saved: dict[str, Array]) -> Iterator[Snapshot]:
+        """The snapshots after the first `done`, going on from the checkpoints in `saved`."""
+        run, times = self._run, self._run.times[done:]
+        streams: list[Iterator[Solution | Sample]] = []
+        for number, dynamics in enumerate(self._dynamics):
+            checkpoint = checkpoint_of(saved, number)
+            if self._transients:
+                streams.append(self._transients[number].at(times, checkpoint))
+            else:
+                plan, start = run.options.plan(dynamics, number), run.initial[number]
+                measure = partial(averages.of_particles, dynamics.species)
+                streams.append(
+                    sampling.transient(dynamics, plan, start, times, measure, checkpoint)
+                )
+        species = [part.species for part in self._dynamics]
+        for time, *outputs in zip(times, *streams, strict=True):
+            yield snapshot(run.problem, species, float(time), outputs)

@@ -1,27 +1,28 @@
 """Check a solver's options, and turn them into an engine."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from spectralfp import parallel
-from spectralfp.accuracy import forecast
+from spectralfp.accuracy import forecast, sampling
+from spectralfp.accuracy.resolution import Goal
 from spectralfp.arrays import Array, one_of, positive_number, real_array, real_number, whole_number
 from spectralfp.engines import dedalus
 from spectralfp.engines.dedalus.imex import ImexEngine
 from spectralfp.engines.dedalus.probing import ProbedEngine
 from spectralfp.engines.dynamics import Dynamics
+from spectralfp.engines.generator import Engine
 from spectralfp.engines.harmonic import HarmonicEngine
-from spectralfp.engines.langevin import runs
+from spectralfp.engines.langevin.averaging import GROUPS, Plan
 from spectralfp.engines.langevin.ensemble import SCHEMES
 from spectralfp.errors import AccuracyWarning, InputError, Notice, warn
-from spectralfp.model.flow import Flow
-from spectralfp.model.mixture import Mixture, species_of
-from spectralfp.model.problem import Problem
-from spectralfp.model.terms import METHODS, require_covered, terms_of
-from spectralfp.stepping.stepper import Engine
+from spectralfp.model.flow import Flow, pieces_of
+from spectralfp.model.species import Species
 
+METHODS = ("dedalus", "harmonic", "langevin")
 SPECTRAL_TOL = 1e-8
 LANGEVIN_TOL = 1e-2
 MAX_SNAPSHOTS = 200_000
@@ -44,7 +45,7 @@ class Options:
     @classmethod
     def checked(
         cls,
-        problem: Problem | Mixture,
+        dynamics: Sequence[Dynamics],
         method: str | None,
         tol: float | None,
         lmax: int | None = None,
@@ -52,7 +53,7 @@ class Options:
         **langevin: Any,
     ) -> "Options":
         """Refuse what does not fit together. `langevin` holds rng, scheme, dt and particles."""
-        parts = species_of(problem)[0]
+        species = [part.species for part in dynamics]
         one_of("stepper", stepper, ("auto", "imex", "matrix"))
         if lmax is not None:
             lmax = whole_number("lmax", lmax, minimum=2)
@@ -61,10 +62,10 @@ class Options:
         if tol is not None and not 1e-13 <= (tol := positive_number("tol", tol)) <= 0.1:
             raise InputError(f"tol must lie between 1e-13 and 0.1, not {tol:g}")
         if method is None:
-            method = _default_method(problem, stepper)
+            method = _default_method(species, stepper)
         one_of("method", method, METHODS)
-        for part in parts:
-            require_covered(part, method)
+        for part in species:
+            part.require_covered_by(method)
         if stepper not in {"dedalus": (stepper,), "harmonic": ("auto", "matrix")}.get(
             method, ("auto",)
         ):
@@ -76,7 +77,9 @@ class Options:
             raise InputError(f"{name} is an option of the langevin method, not of {method}")
         tol = tol or SPECTRAL_TOL
         if stepper == "auto":
-            stepper = "imex" if any(_is_too_dense(part, tol, lmax) for part in parts) else "matrix"
+            stepper = (
+                "imex" if any(_is_too_dense(part, tol, lmax) for part in dynamics) else "matrix"
+            )
         if method == "dedalus":
             dedalus.public()
         return cls(method, tol, lmax, stepper)
@@ -85,17 +88,22 @@ class Options:
         """What a result records of how it was made."""
         return {name: value for name, value in asdict(self).items() if value is not None}
 
+    @property
+    def goal(self) -> Goal:
+        """What is asked of a spectral engine."""
+        return Goal(self.tol, self.lmax)
+
     def engine(self, dynamics: Dynamics) -> Engine:
         """The spectral engine."""
         if self.method == "harmonic":
-            return HarmonicEngine(dynamics)
+            return HarmonicEngine(dynamics.basis)
         return ImexEngine(dynamics) if self.stepper == "imex" else ProbedEngine(dynamics)
 
-    def plan(self, dynamics: Dynamics, component: int = 0) -> runs.Plan:
+    def plan(self, dynamics: Dynamics, component: int = 0) -> Plan:
         """How to run the Langevin engine."""
         assert self.scheme is not None
         assert self.seed is not None
-        steps = runs.default_steps(dynamics, self.scheme, self.tol)
+        steps = sampling.default_steps(dynamics, self.scheme, self.tol)
         safe_step = steps.min()
         if self.dt is not None and self.dt > (2 if self.scheme == "split" else 10) * safe_step:
             warn(
@@ -105,12 +113,14 @@ class Options:
             )
         seed = (self.seed, component)
         steps = steps if self.dt is None else np.full(len(steps), self.dt)
-        return runs.Plan(self.tol, self.scheme, steps, seed, self.particles, self.lmax)
+        return Plan(self.tol, self.scheme, steps, seed, self.particles, self.lmax)
 
-    def warn_if_missed(self, error: float) -> None:
+    def warn_if_missed(self, error: float, carried: float = 0.0) -> None:
         """A result that misses `tol` is never returned quietly."""
         if not error <= self.tol:
-            if self.method == "langevin":
+            if carried > 0.9 * self.tol:
+                cure = f"the initial state brings {carried:.1e}, so solve that to a tighter tol"
+            elif self.method == "langevin":
                 cure = "use more particles, here and in any run that this one starts from"
             else:
                 cure = f"lmax {self.lmax} is too low, so raise it or leave it out"
@@ -119,10 +129,9 @@ class Options:
             )
 
 
-def harmonic_where_possible(problem: Problem | Mixture) -> str:
-    """The fastest spectral method that covers a problem."""
-    terms = [term for part in species_of(problem)[0] for term in terms_of(part)]
-    return "harmonic" if all("harmonic" in term.methods for term in terms) else "dedalus"
+def harmonic_where_possible(species: Sequence[Species]) -> str:
+    """The fastest spectral method that covers these species."""
+    return "dedalus" if any(part.fields for part in species) else "harmonic"
 
 
 def checked_times(flow: Flow, times: Any, start: float | None) -> tuple[float, Array]:
@@ -141,25 +150,24 @@ def checked_times(flow: Flow, times: Any, start: float | None) -> tuple[float, A
         )
     if times[0] < start:
         raise InputError(f"times begin at {times[0]:g}, before the run starts at {start:g}")
-    flow._require_covered(start)
-    flow._require_covered(float(times[-1]))
+    for time in (start, float(times[-1])):
+        pieces_of(flow).require_covered(time)
     return start, times
 
 
-def _default_method(problem: Problem | Mixture, stepper: str) -> str:
-    if stepper == "imex" or harmonic_where_possible(problem) == "dedalus" or dedalus.is_available():
+def _default_method(species: Sequence[Species], stepper: str) -> str:
+    if stepper == "imex" or harmonic_where_possible(species) == "dedalus" or dedalus.is_available():
         return "dedalus"
     if parallel.is_root():
         warn("Dedalus is not installed, so the harmonic method is used", Notice)
     return "harmonic"
 
 
-def _is_too_dense(problem: Problem, tol: float, lmax: int | None) -> bool:
-    """Whether a rough D(p) fills the matrix in so much that stepping without it is better."""
-    if not problem._profile:
+def _is_too_dense(dynamics: Dynamics, tol: float, lmax: int | None) -> bool:
+    """Whether a rough field fills the matrix in so much that stepping without it is better."""
+    if not dynamics.species.fields:
         return False
-    dynamics = Dynamics(problem)
-    needed = 1.3 * forecast.steady_lmax(dynamics, tol) if problem.flow.is_steady else 0
+    needed = 1.3 * forecast.steady_lmax(dynamics, tol) if dynamics.is_constant.all() else 0
     return (lmax or needed) > ProbedEngine(dynamics).max_lmax
 
 
@@ -172,7 +180,7 @@ def _langevin_options(
     if isinstance(rng, np.random.Generator):
         rng = int(rng.integers(2**63))
     if particles is not None:
-        particles = whole_number("particles", particles, minimum=runs.GROUPS)
+        particles = whole_number("particles", particles, minimum=GROUPS)
     return {
         "seed": 0 if rng is None else whole_number("rng", rng, minimum=0),
         "scheme": one_of("scheme", scheme or "split", SCHEMES),

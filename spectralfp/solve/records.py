@@ -7,11 +7,13 @@ import numpy as np
 
 from spectralfp.accuracy.resolution import Solution
 from spectralfp.arrays import Array
-from spectralfp.engines.langevin import runs
-from spectralfp.model.mixture import Mixture, species_of
+from spectralfp.engines.langevin.averaging import STANDARD_ERRORS, Sample, largest_standard_error
+from spectralfp.model.mixture import Mixture
 from spectralfp.model.problem import Problem
+from spectralfp.model.species import Species
 from spectralfp.results import averages
 from spectralfp.results.averages import Record
+from spectralfp.results.densities import without_plain_frames
 from spectralfp.results.history import stacked
 from spectralfp.results.layout import GROUP_PREFIX
 
@@ -24,19 +26,24 @@ class Snapshot(NamedTuple):
 
 
 def snapshot(
-    problem: Problem | Mixture, time: float | None, outputs: Sequence[Solution | runs.Sample]
+    problem: Problem | Mixture,
+    species: Sequence[Species],
+    time: float | None,
+    outputs: Sequence[Solution | Sample],
 ) -> Snapshot:
     """Combine one output per species; `time` is None for a steady state."""
-    parts, weights = species_of(problem)
-    records = [_record(part, time or 0.0, out) for part, out in zip(parts, outputs, strict=True)]
+    records = [_record(part, time or 0.0, out) for part, out in zip(species, outputs, strict=True)]
     record = records[0]
     if isinstance(problem, Mixture):
-        shared = [
-            {name: r[name] for name in record if all(name in r for r in records)} for r in records
-        ]
-        joined = stacked(shared)
-        record = {name: np.tensordot(weights, values, axes=1) for name, values in joined.items()}
-        record["component_coefficients"] = joined["coefficients"]
+        shared = [name for name in record if all(name in r for r in records)]
+        joined = stacked([{name: r[name] for name in shared} for r in records])
+        record = {name: np.tensordot(problem.weights, joined[name], axes=1) for name in shared}
+        if "coefficients" in joined:
+            record["component_coefficients"] = joined["coefficients"]
+    if states := [output.state for output in outputs if isinstance(output, Solution)]:
+        record |= stacked(
+            [{"frame": s.matrix, "frame_coefficients": s.coefficients} for s in states]
+        )
     if time is not None:
         record["time"] = np.asarray(time)
     internal = {
@@ -44,10 +51,15 @@ def snapshot(
         for number, output in enumerate(outputs)
         for name, values in (output.checkpoint or {}).items()
     }
-    if particles := [output.particles for output in outputs if isinstance(output, runs.Sample)]:
+    if particles := [output.particles for output in outputs if isinstance(output, Sample)]:
         count = min(groups.shape[1] for groups in particles)
         internal["particles"] = np.array([groups[:, :count] for groups in particles])
     return Snapshot(record, internal)
+
+
+def plainest(problem: Problem | Mixture, record: Record) -> Record:
+    """The record of one or many snapshots, without its frames if none was used."""
+    return without_plain_frames(record, problem.weights if isinstance(problem, Mixture) else None)
 
 
 def checkpoint_of(internal: dict[str, Array], number: int) -> dict[str, Array] | None:
@@ -56,14 +68,11 @@ def checkpoint_of(internal: dict[str, Array], number: int) -> dict[str, Array] |
     return {k.removeprefix(prefix): v for k, v in internal.items() if k.startswith(prefix)} or None
 
 
-def _record(problem: Problem, time: float, output: Solution | runs.Sample) -> Record:
+def _record(species: Species, time: float, output: Solution | Sample) -> Record:
     if isinstance(output, Solution):
-        record = averages.of_coefficients(problem, time, output.coefficients)
-        return record | {
-            "coefficients": output.coefficients,
-            "error_estimate": np.asarray(output.error),
-        }
-    error = runs.STANDARD_ERRORS * runs.largest_standard_error(output.groups)
+        record = averages.of_expansion(species, time, output.state, output.moments)
+        return record | {"error_estimate": np.asarray(output.error)}
+    error = STANDARD_ERRORS * largest_standard_error(output.groups) + output.carried
     means = {name: values.mean(axis=0) for name, values in output.groups.items()}
     groups = {GROUP_PREFIX + name: values for name, values in output.groups.items()}
     return means | groups | {"error_estimate": np.asarray(error)}

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spectralfp import parallel
+from spectralfp.accuracy.start import Start
 from spectralfp.arrays import Array
 from spectralfp.errors import InputError, StorageError
 from spectralfp.model.mixture import Mixture
@@ -19,7 +20,7 @@ from spectralfp.results import layout
 from spectralfp.results.base import contents_of
 from spectralfp.results.history import History, stacked
 from spectralfp.solve.options import Options
-from spectralfp.solve.records import Snapshot
+from spectralfp.solve.records import Snapshot, plainest
 from spectralfp.storage import archive
 from spectralfp.storage.files import PathLike, claimed, real_path
 from spectralfp.storage.journal import Journal
@@ -32,30 +33,45 @@ class Run(NamedTuple):
 
     problem: Problem | Mixture
     options: Options
-    initial: list[Array]
+    initial: list[Start]
     start: float
     times: Array
 
     def plan_arrays(self) -> dict[str, Array]:
         """What a file must keep, besides its problem and settings, to be resumed."""
-        initial = {f"initial_{number}": state for number, state in enumerate(self.initial)}
-        return {"planned_times": self.times, "start": np.asarray(self.start), **initial}
+        arrays = {"planned_times": self.times, "start": np.asarray(self.start)}
+        for number, (state, _, _, particles) in enumerate(self.initial):
+            arrays[f"initial_{number}"] = state.coefficients if particles is None else particles
+            arrays |= {} if state.frame is None else {f"initial_frame_{number}": state.frame}
+        return arrays
+
+    def outline(self) -> dict[str, Any]:
+        """All of it as plain values, for ranks to compare."""
+        initial = [
+            (s.state.coefficients, s.state.frame, s.error, s.particles) for s in self.initial
+        ]
+        return self._asdict() | {"initial": initial}
 
 
 def run_to_file(
     run: Run,
     snapshots: Callable[[int, dict[str, Array]], Iterator[Snapshot]],
+    in_lab: bool,
     path: PathLike,
     resume: bool,
     overwrite: bool,
 ) -> History:
-    """Save ``snapshots(done, checkpoints)`` to `path`. Under MPI, rank 0 writes for all."""
+    """Save ``snapshots(done, checkpoints)`` to `path`. Under MPI, rank 0 writes for all.
+
+    The file holds harmonics in the lab's axes if `in_lab`, or if it already does; else frames.
+    """
     saving = {"out": os.fspath(path), "resume": resume, "overwrite": overwrite}
-    parallel.require_same("evolve with out=", run._asdict() | saving)
+    parallel.require_same("evolve with out=", run.outline() | saving)
     with terminating_tidily(), ExitStack() as stack:
         parallel.on_root(lambda: stack.enter_context(claimed(path, overwrite=overwrite or resume)))
-        done, saved = parallel.on_root(lambda: _progress_in(path, run) if resume else (0, {}))
-        writer = _Writer(run, path, done)
+        progress = parallel.on_root(lambda: _progress_in(path, run) if resume else None)
+        done, saved, in_lab = progress or (0, {}, in_lab)
+        writer = _Writer(run, path, done, in_lab)
         try:
             if done < len(run.times):
                 for state in snapshots(done, saved):
@@ -72,7 +88,7 @@ def _read_on_every_rank(path: PathLike) -> History:
         return History(*layout.stored_parts(archive.read(path)))
 
     def outline(history: History) -> tuple[int, bytes]:
-        return len(history), history[-1].coefficients.tobytes()
+        return len(history), history[-1].a4.tobytes()
 
     if parallel.world() is None:
         return read()
@@ -121,9 +137,9 @@ def _problem_parameters(problem: Problem | Mixture) -> dict[str, Any]:
     return description | arrays
 
 
-def _progress_in(path: PathLike, run: Run) -> tuple[int, dict[str, Array]]:
+def _progress_in(path: PathLike, run: Run) -> tuple[int, dict[str, Array], bool] | None:
     if not real_path(path).exists():
-        return 0, {}
+        return None
     stored = archive.read(path)
     if "planned_times" not in stored.internal:
         raise InputError(f"cannot resume {path}: it was not written by evolve with --out (out=)")
@@ -136,7 +152,7 @@ def _progress_in(path: PathLike, run: Run) -> tuple[int, dict[str, Array]]:
     )
     if not np.array_equal(internal["planned_times"], run.times):
         raise InputError(f"cannot resume {path}: its output times differ in their last digits")
-    return len(record["time"]), internal
+    return len(record["time"]), internal, "coefficients" in record
 
 
 def _parameters(
@@ -156,8 +172,8 @@ def _parameters(
 class _Writer:
     """Gathers snapshots, and hands them to the journal by the megabyte or when a save is due."""
 
-    def __init__(self, run: Run, path: PathLike, done: int) -> None:
-        self._run, self._done = run, done
+    def __init__(self, run: Run, path: PathLike, done: int, in_lab: bool) -> None:
+        self._run, self._done, self._in_lab = run, done, in_lab
         self._journal = Journal(path, keep_existing=done > 0) if parallel.is_root() else None
         self._waiting: list[Snapshot] = []
         self._bytes = 0
@@ -182,6 +198,13 @@ class _Writer:
         with uninterrupted():
             waiting, self._waiting, self._bytes = self._waiting, [], 0
             internal = waiting[-1].internal | self._run.plan_arrays() if publishing else {}
-            record = stacked([state.record for state in waiting])
-            rows = History(self._run.problem, self._run.options.settings(), record, internal)
-            self._journal.add(contents_of(rows).to_archive(), publishing=publishing)
+            problem, record = self._run.problem, stacked([state.record for state in waiting])
+            record = plainest(problem, record) if self._in_lab else record
+            if self._in_lab and publishing:
+                internal["frame"] = np.zeros(0)  # that of an earlier save must not stay
+            rows = History(problem, self._run.options.settings(), record, internal)
+            saved = contents_of(rows).to_archive(self._in_lab)
+            # Version 1 would take the coefficients of a checkpoint for those in the lab's axes.
+            if self._done < len(self._run.times) and "frame" in record:
+                saved.format_version = 2
+            self._journal.add(saved, publishing=publishing)

@@ -5,25 +5,27 @@ from functools import partial
 import numpy as np
 
 from spectralfp import parallel
-from spectralfp.accuracy.resolution import Solution, solve_steady
+from spectralfp.accuracy import sampling
+from spectralfp.accuracy.resolution import Goal, Solution
 from spectralfp.accuracy.spectrum import solve_spectrum
+from spectralfp.accuracy.start import Start
+from spectralfp.accuracy.steady import solve_steady
 from spectralfp.arrays import Array, whole_number
 from spectralfp.engines.dynamics import Dynamics
-from spectralfp.engines.generator import Modes
-from spectralfp.engines.harmonic import in_paper_frame
-from spectralfp.engines.langevin import runs
+from spectralfp.engines.generator import MatrixEngine
+from spectralfp.engines.langevin.averaging import Sample
 from spectralfp.errors import InputError, UnsupportedError
-from spectralfp.model.mixture import Mixture, species_of
+from spectralfp.frames.expansion import Expansion
+from spectralfp.frames.harmonics import lab_norm, reframed
+from spectralfp.model.mixture import Mixture
 from spectralfp.model.problem import Problem
-from spectralfp.model.terms import terms_of
+from spectralfp.model.species import species_of
 from spectralfp.results import averages
 from spectralfp.results.distribution import Distribution
 from spectralfp.results.spectrum import Spectrum
 from spectralfp.solve.initial import Initial, initial_states
 from spectralfp.solve.options import Options, Rng, harmonic_where_possible
-from spectralfp.solve.records import snapshot
-from spectralfp.stepping.matrix import MatrixEngine
-from spectralfp.stepping.mean_field import StableStateFinder
+from spectralfp.solve.records import plainest, snapshot
 
 MAX_MODES = 100
 
@@ -50,7 +52,7 @@ def steady(
             default. For Langevin it bounds three standard errors, and is 1e-2.
         lmax: Fixes the resolution. Missing `tol` then warns instead of raising.
         stepper: For Dedalus: "matrix", "imex" (distributed under MPI), or "auto".
-        initial: Where to start. It matters only where Maier-Saupe has several stable states.
+        initial: Where to start. It matters only where a mean field has several stable states.
         rng: Langevin's seed (0), or a generator to draw one from.
         scheme: Langevin's "split" (the default), or the paper's "cartesian" or "spherical".
         dt: Langevin's step.
@@ -60,14 +62,29 @@ def steady(
         InputError: The problem or an option cannot be used.
         ConvergenceError: `tol` is out of reach, or no state is steady and stable.
     """
-    parts = [steady_dynamics(part) for part in species_of(problem)[0]]
+    dynamics = steady_dynamics(problem)
     options = Options.checked(
-        problem, method, tol, lmax, stepper, rng=rng, scheme=scheme, dt=dt, particles=particles
+        dynamics, method, tol, lmax, stepper, rng=rng, scheme=scheme, dt=dt, particles=particles
     )
+    return solved(problem, dynamics, options, initial, options.goal)
+
+
+def solved(
+    problem: Problem | Mixture,
+    dynamics: list[Dynamics],
+    options: Options,
+    initial: Initial,
+    goal: Goal,
+) -> Distribution:
+    """`steady`, with its options checked."""
+    species = [part.species for part in dynamics]
     with parallel.single_threaded():
-        starts = initial_states(problem, initial, options)
-        outputs = [_solve(part, options, starts[k], k) for k, part in enumerate(parts)]
-        state = Distribution(problem, options.settings(), *snapshot(problem, None, outputs))
+        starts = initial_states(species, initial, options)
+        if options.stepper == "imex":
+            parallel.require_same("the imex stepper", {"problem": problem, "options": options})
+        outputs = [_solve(part, options, starts[k], goal, k) for k, part in enumerate(dynamics)]
+        record, internal = snapshot(problem, species, None, outputs)
+    state = Distribution(problem, options.settings(), plainest(problem, record), internal)
     options.warn_if_missed(state.error_estimate)
     return state
 
@@ -90,32 +107,36 @@ def spectrum(
         raise InputError(f"count {count} is past the limit of {MAX_MODES}")
     if method == "langevin":
         raise UnsupportedError("the langevin method has no spectrum; use harmonic or dedalus")
-    options = Options.checked(
-        problem, method or harmonic_where_possible(problem), tol, lmax, "matrix"
-    )
+    method = method or harmonic_where_possible([dynamics.species])
+    options = Options.checked([dynamics], method, tol, lmax, "matrix")
     engine = options.engine(dynamics)
     assert isinstance(engine, MatrixEngine)
     with parallel.single_threaded():
-        modes, error = solve_spectrum(engine, dynamics, int(count), options.tol, options.lmax)
+        modes, frame, error = solve_spectrum(engine, dynamics, int(count), options.goal)
+        vectors = np.array(
+            [_normalised(Expansion(dynamics.basis, v, frame)) for v in modes.vectors]
+        )
     options.warn_if_missed(error)
-    largest = modes.vectors[range(len(modes.values)), np.abs(modes.vectors).argmax(axis=1)]
-    vectors = modes.vectors * (np.abs(largest) / largest)[:, None]
     record = {"eigenvalue_real": modes.values.real, "eigenvalue_imag": modes.values.imag}
-    record |= {"coefficients": vectors.real, "coefficients_imag": vectors.imag}
+    record["error_estimate"], name = np.full(len(vectors), error), "coefficients"
+    if frame is not None:
+        record["frame"] = np.tile(frame, (len(vectors), 1, 1, 1))
+        name, vectors = "frame_coefficients", vectors[:, None]
     return Spectrum(
-        problem, options.settings(), record | {"error_estimate": np.full(len(vectors), error)}
+        problem, options.settings(), record | {name: vectors.real, f"{name}_imag": vectors.imag}
     )
 
 
-def steady_dynamics(problem: Problem) -> Dynamics:
-    """The dynamics of a problem that has a steady state."""
+def steady_dynamics(problem: Problem | Mixture) -> list[Dynamics]:
+    """The dynamics of each species of a problem that has a steady state."""
+    species = species_of(problem)
     if not problem.flow.is_steady:
         raise InputError(
             f"the flow '{problem.flow.name}' changes in time, so there is no steady state; "
             "use evolve"
         )
-    dynamics = Dynamics(problem)
-    if dynamics.peak_diffusion == 0:
+    dynamics = list(map(Dynamics, species))
+    if any(part.peak_diffusion == 0 for part in dynamics):
         raise InputError(
             "with diffusion D = 0 there is no unique steady state; give D > 0, or use evolve"
         )
@@ -124,44 +145,29 @@ def steady_dynamics(problem: Problem) -> Dynamics:
 
 def linear_dynamics(problem: Problem) -> Dynamics:
     """The dynamics of a problem that has a spectrum."""
-    if species_of(problem)[0][0] is not problem:
+    if isinstance(problem, Mixture):
         raise UnsupportedError("a Mixture has no one spectrum; ask for that of each component")
-    for term in terms_of(problem):
-        if term.uses_order:
-            raise UnsupportedError(f"spectrum does not cover {term.name}, which is nonlinear")
-    return steady_dynamics(problem)
+    (dynamics,) = steady_dynamics(problem)
+    if dynamics.is_nonlinear:
+        raise UnsupportedError(f"spectrum does not cover {dynamics.mean_field}, which is nonlinear")
+    return dynamics
 
 
 def _solve(
-    dynamics: Dynamics, options: Options, initial: Array, number: int
-) -> Solution | runs.Sample:
+    dynamics: Dynamics, options: Options, start: Start, goal: Goal, number: int
+) -> Solution | Sample:
     if options.method == "langevin":
-        measure = partial(averages.of_particles, dynamics.problem)
-        return runs.steady(dynamics, options.plan(dynamics, number), initial, measure)
-    if options.method == "harmonic" and (turned := in_paper_frame(dynamics)):
-        solution = _solve_spectral(turned[0], options, initial)
-        coefficients = dynamics.basis.in_frame(solution.coefficients, turned[1])
-        # What the flow's mirror planes forbid is exactly zero, not rounding.
-        modes = Modes.for_state(dynamics, dynamics.basis.lmax(len(coefficients)), dynamics.mirrors)
-        return Solution(modes.expand(modes.select(coefficients)), solution.error)
-    return _solve_spectral(dynamics, options, initial)
+        measure = partial(averages.of_particles, dynamics.species)
+        return sampling.steady(dynamics, options.plan(dynamics, number), start, measure)
+    return solve_steady(options.engine(dynamics), dynamics, start.state, goal)
 
 
-def _solve_spectral(dynamics: Dynamics, options: Options, initial: Array) -> Solution:
-    engine = options.engine(dynamics)
-
-    def find(lmax: int, guess: Array | None) -> tuple[Array, Array]:
-        start = dynamics.basis.isotropic(0) if guess is None else guess
-        return engine.at(Modes.for_state(dynamics, lmax, dynamics.mirrors)).steady(
-            start, options.tol
-        )
-
-    if not dynamics.is_nonlinear:
-        return solve_steady(engine, dynamics, find, options.tol, options.lmax)
-    if not isinstance(engine, MatrixEngine):
-        raise UnsupportedError(
-            "the imex stepper cannot test a Maier-Saupe state for stability; use the matrix "
-            "stepper for steady, or evolve"
-        )
-    finder = StableStateFinder(engine, dynamics, initial)
-    return solve_steady(engine, dynamics, finder, options.tol, options.lmax)
+def _normalised(mode: Expansion) -> Array:
+    """Of unit norm in the lab's axes, with the largest of the leading coefficients real."""
+    leading, size = mode.coefficients, 1.0
+    if mode.frame is not None:
+        parts = mode.holding(leading.real), mode.holding(leading.imag)
+        leading = [1, 1j] @ np.array([reframed(part, None, 8).coefficients for part in parts])
+        size = np.hypot(lab_norm(parts[0]), lab_norm(parts[1]))
+    largest = leading[np.abs(leading).argmax()]
+    return mode.coefficients * (abs(largest) / largest / size)

@@ -1,55 +1,82 @@
-"""What a spectral engine offers at one resolution, however it steps."""
+"""What every stepper offers, and what those in a fixed frame share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from spectralfp.arrays import Array
-from spectralfp.engines.generator import Modes
+from spectralfp.engines.dynamics import Dynamics
+from spectralfp.engines.modes import Modes
+from spectralfp.frames.expansion import Expansion
+from spectralfp.frames.moments import second_moment_weights
+from spectralfp.terms.motion import Motion
+
+EPSILON = float(np.finfo(float).eps)
 
 
 class Stepper(ABC):
-    """Finds steady states and transients of one problem, at the resolution of `modes`."""
+    """Follows one species in time, at the resolution of `modes`."""
 
-    modes: Modes
+    step_share = 1e-2  # of `tol`, that one time step may err by
+    step_rounding = 100 * EPSILON  # what one step may err by however small `tol` is
+
+    def __init__(self, dynamics: Dynamics, modes: Modes) -> None:
+        self.dynamics, self.modes = dynamics, modes
+
+    @abstractmethod
+    def advance(
+        self, state: Expansion, start: float, times: Array, tol: float
+    ) -> Iterator[Expansion]:
+        """The state at each of `times`, which lie after `start`. No step crosses a span's edge."""
+
+
+class FixedStepper(Stepper):
+    """A stepper whose frame stays as it is."""
+
+    def __init__(self, dynamics: Dynamics, modes: Modes, frame: Array | None) -> None:
+        super().__init__(dynamics, modes)
+        self.frame = frame
 
     @abstractmethod
     def steady(self, start: Array, tol: float) -> tuple[Array, Array]:
-        """The coefficients of the steady state reached from `start`, and of its likely error."""
+        """The coefficients of the steady state of a linear model, and of its likely error."""
 
     @abstractmethod
     def _advance_in(
-        self, piece: int, state: Array, start: float, times: Array, tol: float
+        self, span: int, state: Array, start: float, times: Array, tol: float
     ) -> Iterator[Array]:
-        """The state at each of `times`, which lie after `start` in one smooth piece of the flow."""
+        """The state at each of `times`, which lie after `start` in one span."""
 
-    def advance(self, initial: Array, start: float, times: Array, tol: float) -> Iterator[Array]:
-        """The coefficients at each of `times`. Knots of the flow are stepped onto, never across."""
-        state = self.modes.select(initial)
-        tol /= len(self.modes.dynamics.flow.knots) / 2  # the errors of the pieces add up
-        done = int(times[0] == start)
-        if done:
-            yield self.modes.expand(state)
-        for piece, left, right in self.modes.dynamics.smooth_spans(start, float(times[-1])):
+    def advance(
+        self, state: Expansion, start: float, times: Array, tol: float
+    ) -> Iterator[Expansion]:
+        current, done = self.modes.select(state.coefficients), 0
+        for span, left, right in self.dynamics.between(start, float(times[-1])):
             wanted = times[done : np.searchsorted(times, right, side="right")]
             stops = wanted if len(wanted) and wanted[-1] == right else np.append(wanted, right)
-            for index, reached in enumerate(self._advance_in(piece, state, left, stops, tol)):
+            for index, reached in enumerate(self._advance_in(span, current, left, stops, tol)):
                 if index < len(wanted):
-                    yield self.modes.expand(reached)
-            state, done = reached, done + len(wanted)
+                    yield self.expansion(reached)
+            current, done = reached, done + len(wanted)
 
+    def expansion(self, state: Array) -> Expansion:
+        """The density that a state of these modes stands for."""
+        return Expansion(self.modes.basis, self.modes.expand(state), self.frame)
 
-class Engine(ABC):
-    """Makes steppers for one problem at any resolution."""
+    def a2(self, state: Array) -> Array:
+        """The second moment of a state."""
+        return self.a2_weights @ state[: self.a2_weights.shape[-1]]
 
-    method: str
-    stepper_name: str
-    max_lmax: int
-    step_share: float  # of `tol`, that one time step may err by
-    step_rounding: float  # what one step may err by however small `tol` is
-    advice = ""  # what to try past max_lmax
+    def motion(self, span: int, time: float, state: Array) -> Motion:
+        """M, d and C, with the mean field of `state` where there is one."""
+        return self.dynamics.motion(
+            span, time, self.a2(state) if self.dynamics.is_nonlinear else None
+        )
 
-    @abstractmethod
-    def at(self, modes: Modes) -> Stepper:
-        """A stepper for `modes`. Ask for the finest first: coarser ones may then come cheaply."""
+    @cached_property
+    def a2_weights(self) -> Array:
+        """The tensor whose last axis turns the leading entries of a state into a2."""
+        weights = second_moment_weights(self.expansion(np.zeros(len(self.modes))))
+        return weights[..., self.modes.active[self.modes.active < weights.shape[-1]]]

@@ -43,9 +43,8 @@ def extend(path: Path, archive: Archive) -> None:
     """Create a file, or add to its time axis and replace its attributes and internal arrays."""
     with _open_for_writing(path) as file:
         file.attrs["format"] = "spectralfp"
-        version = max(archive.format_version, file.attrs.get("format_version", 1))
         file.attrs.update({"package_version": __version__} | archive.attributes)
-        file.attrs["format_version"] = version
+        file.attrs["format_version"] = archive.format_version
         offset = len(file["time"]) if "time" in file else 0
         for name, (dimensions, values) in archive.variables.items():
             if name not in file:

@@ -7,13 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spectralfp.accuracy.resolution import Goal
+from spectralfp.accuracy.stable_state import free_turns
 from spectralfp.engines import dedalus
+from spectralfp.engines.dynamics import Dynamics
 from spectralfp.errors import AccuracyWarning, ConvergenceError, UnsupportedError
 from spectralfp.model.problem import Problem
-from spectralfp.model.terms import is_nonlinear, terms_of
+from spectralfp.results.base import contents_of
 from spectralfp.results.distribution import Distribution
-from spectralfp.solve.options import Rng
-from spectralfp.solve.steady import steady, steady_dynamics
+from spectralfp.solve.options import Options, Rng
+from spectralfp.solve.steady import solved, steady_dynamics
+from spectralfp.terms import FolgarTucker
 from spectralfp.theory.blm import solve_blm
 
 _LANGEVIN_TOL = 5e-3
@@ -62,46 +66,65 @@ def check(
 ) -> CrossCheck:
     """Solve for the steady state with every method that covers `problem`, and compare.
 
-    The spectral engines must agree within `tol` on every coefficient, at one lmax. Langevin must
-    lie within 4.5 standard errors of them.
+    The spectral engines must agree within `tol` on every coefficient, at one lmax. A state that
+    was solved in a frame is instead held against one without, wherever that is within reach.
+    Langevin must lie within 4.5 standard errors of them.
     """
     if not isinstance(problem, Problem):
         raise UnsupportedError("check takes one Problem; check a Mixture species by species")
-    steady_dynamics(problem)
-    results: dict[str, Distribution] = {}
-    uncovered = [term.name for term in terms_of(problem) if "harmonic" not in term.methods]
+    (dynamics,) = steady_dynamics(problem)
+
+    def solve(method: str, lmax: int | None, *, may_use_frame: bool = True) -> Distribution:
+        options = Options.checked(
+            [dynamics], method, tol, lmax, stepper if method == "dedalus" else "auto"
+        )
+        return solved(problem, [dynamics], options, None, Goal(options.tol, lmax, may_use_frame))
+
+    uncovered = dynamics.species.fields
     skipped = {"harmonic": f"it does not cover {' or '.join(uncovered)}"} if uncovered else {}
-    if dedalus.is_available() or skipped or stepper == "imex":
-        results["dedalus"] = steady(problem, method="dedalus", tol=tol, lmax=lmax, stepper=stepper)
-        lmax = results["dedalus"].lmax
-    else:
+    if not (dedalus.is_available() or skipped or stepper == "imex"):
         skipped["dedalus"] = "it is not installed"
-    if "harmonic" not in skipped:
-        with warnings.catch_warnings():
-            if results:  # Dedalus has already spoken for this lmax
-                warnings.simplefilter("ignore", AccuracyWarning)
-            results["harmonic"] = steady(problem, method="harmonic", tol=tol, lmax=lmax)
+    first = "harmonic" if "dedalus" in skipped else "dedalus"
+    results = {first: solve(first, lmax)}
+    in_lab: Distribution | None = results[first]
+    if contents_of(results[first]).densities.is_framed:
+        try:
+            in_lab = solve("harmonic", None, may_use_frame=False)
+        except ConvergenceError as error:
+            in_lab, skipped["a solution without a frame"] = None, str(error)
+        if first == "dedalus":
+            results["harmonic"] = in_lab or solve("harmonic", None)
+    elif not skipped:
+        with warnings.catch_warnings():  # Dedalus has already spoken for this lmax
+            warnings.simplefilter("ignore", AccuracyWarning)
+            results["harmonic"] = solve("harmonic", results[first].lmax)
     try:
-        results["langevin"] = steady(problem, method="langevin", tol=_LANGEVIN_TOL, rng=rng)
+        options = Options.checked([dynamics], "langevin", _LANGEVIN_TOL, rng=rng)
+        results["langevin"] = solved(problem, [dynamics], options, None, options.goal)
     except ConvergenceError as error:
-        if len(results) < 2:
+        if len(results) < 2 and in_lab in (None, results[first]):
             raise
         skipped["langevin"] = str(error)
-    return CrossCheck(_compared(problem, results), results, skipped)
+    return CrossCheck(_compared(dynamics, results, in_lab), results, skipped)
 
 
-def _compared(problem: Problem, results: dict[str, Distribution]) -> tuple[Comparison, ...]:
+def _compared(
+    dynamics: Dynamics, results: dict[str, Distribution], in_lab: Distribution | None
+) -> tuple[Comparison, ...]:
+    species, problem = dynamics.species, dynamics.species.problem
     reference = next(iter(results.values()))
     tol, langevin = reference.settings["tol"], results.get("langevin")
     names = ["nematic_order", "s", "r", "mean_rotation"]
     quantities: list[tuple[str, str, Any]] = [(n, n, ()) for n in names if hasattr(reference, n)]
     # Where a mean field breaks the symmetry, each method may pick its own director.
-    if not is_nonlinear(problem) or problem._shear_frame is not None:
+    is_free = dynamics.has_nonlinear_drift or (dynamics.is_nonlinear and len(free_turns(dynamics)))
+    if not is_free or species.shear_axes is not None:
         quantities += [
             (f"a2_{'xyz'[i]}{'xyz'[j]}", "a2", (i, j))
             for i, j in combinations_with_replacement(range(problem.dim), 2)
         ]
-    rows = []
+    is_framed, rows = in_lab is not reference, []
+    tol *= 1 + is_framed  # at different resolutions, each may err by tol
     for label, name, index in quantities:
         values = {m: float(np.asarray(getattr(r, name))[index]) for m, r in results.items()}
         unit = np.abs(problem.flow.gradient()).max() if name == "mean_rotation" else 1.0
@@ -118,21 +141,23 @@ def _compared(problem: Problem, results: dict[str, Distribution]) -> tuple[Compa
             Comparison(label, *by_method, difference, values.get("langevin"), error, bool(agrees))
         )
     differences = {}
-    if {"dedalus", "harmonic"} <= results.keys():
+    if is_framed and in_lab is not None:
+        differences["a4 without a frame"] = reference.a4 - in_lab.a4
+    elif not is_framed and {"dedalus", "harmonic"} <= results.keys():
         differences["all coefficients"] = reference.coefficients - results["harmonic"].coefficients
-    if "harmonic" in results and problem.dim == 3 and problem._shear_frame is not None:
-        differences |= _against_paper(problem, reference)
+    is_plain = not species.fields and all(isinstance(t, FolgarTucker) for t in species.added)
+    if in_lab is not None and is_plain and problem.dim == 3 and species.shear_axes is not None:
+        differences |= _against_paper(dynamics, in_lab)
     for label, gaps in differences.items():
         largest = float(np.abs(gaps).max())
         rows.append(Comparison(label, None, None, largest, None, None, largest <= tol))
     return tuple(rows)
 
 
-def _against_paper(problem: Problem, state: Distribution) -> dict[str, Any]:
+def _against_paper(dynamics: Dynamics, state: Distribution) -> dict[str, Any]:
     """The difference from the paper's own linear system, where that is posed."""
-    flow, across = problem._frame[:2]
-    dynamics = steady_dynamics(problem)
-    pe = flow @ problem._felt(problem.flow.gradient()) @ across / dynamics.peak_diffusion
+    problem, (flow, across, _) = dynamics.species.problem, dynamics.species.axes
+    pe = flow @ dynamics.species.felt(problem.flow.gradient()) @ across / dynamics.peak_diffusion
     if pe <= 0:
         return {}
     paper = solve_blm(beta=problem.particle.beta, pe=pe, lmax=state.lmax)

@@ -6,9 +6,9 @@ import numpy as np
 
 from spectralfp.arrays import Array, real_array
 from spectralfp.errors import InputError, UnsupportedError
-from spectralfp.model.mixture import Mixture, species_of
+from spectralfp.model.mixture import Mixture
 from spectralfp.model.problem import Problem
-from spectralfp.results.averages import why_no_stress
+from spectralfp.model.species import species_of
 from spectralfp.theory.spheroid import stress_coefficients
 
 
@@ -29,11 +29,12 @@ def dynamic_moduli(problem: Problem | Mixture, frequencies: Any) -> Moduli:
     if (frequencies <= 0).any():
         raise InputError("frequencies must be positive")
     modulus = np.zeros(frequencies.shape, complex)
-    for part, weight in zip(*species_of(problem), strict=True):
-        if reason := why_no_stress(part):
+    for part in species_of(problem):
+        mean_field = "their formula does not cover Maier-Saupe" if part.maier_saupe else None
+        if reason := part.why_no_stress or mean_field:
             raise UnsupportedError(f"there are no dynamic moduli here: {reason}")
-        x, y, z, k = stress_coefficients(part.particle.aspect_ratio)
-        diffusion, rate = part._uniform_diffusion, 1j * frequencies
-        elastic = 0.6 * part.particle.beta**2 * k * diffusion / (6 * diffusion + rate)
-        modulus += weight * rate * ((x + 2 * y + 2 * z) / 2 + elastic)
+        x, y, z, k = stress_coefficients(part.problem.particle.aspect_ratio)
+        diffusion, rate = part.thermal_diffusion, 1j * frequencies
+        elastic = 0.6 * part.problem.particle.beta**2 * k * diffusion / (6 * diffusion + rate)
+        modulus += part.weight * rate * ((x + 2 * y + 2 * z) / 2 + elastic)
     return Moduli(modulus.real[()], modulus.imag[()])

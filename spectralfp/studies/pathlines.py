@@ -32,6 +32,7 @@ from spectralfp.storage.files import PathLike, claimed, real_path, reporting_fai
 from spectralfp.storage.line_log import SHAPES, Entry, LineLog, point_type
 from spectralfp.studies.pathline_input import places_of, surveyed
 from spectralfp.studies.pathline_set import Pathlines
+from spectralfp.terms import saved
 
 
 def pathlines(
@@ -201,6 +202,8 @@ def _settings(problem: Problem, start: History, has_positions: bool) -> dict[str
     for field in fields(problem):
         if field.compare and field.name not in ("flow", "particle"):
             value = getattr(problem, field.name)
+            if field.name == "terms":
+                value = [saved.described(term, problem.dim) for term in value]
             text = re.sub(r" at 0x\w+", "", repr(value))[:300]
             is_plain = isinstance(value, int | float)
             settings[field.name] = value if is_plain else f"{text} #{_digest(value)}"

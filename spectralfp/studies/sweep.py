@@ -1,8 +1,11 @@
 """Steady states over a grid of shapes and Péclet numbers."""
 
 import hashlib
+import json
 import os
+import re
 import warnings
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -25,6 +28,7 @@ from spectralfp.solve.steady import linear_dynamics, spectrum, steady, steady_dy
 from spectralfp.storage.files import PathLike, claimed, real_path
 from spectralfp.storage.journal import Pacer
 from spectralfp.studies.sweep_table import Row, Sweep, read_sweep, rows_of
+from spectralfp.terms import Term, saved
 
 MAX_CASES = 100_000
 
@@ -38,6 +42,7 @@ def sweep(
     dim: int = 3,
     interaction: float = 0.0,
     maier_saupe: float = 0.0,
+    terms: Sequence[Term] = (),
     relaxation: bool = False,
     method: str | None = None,
     tol: float | None = None,
@@ -70,14 +75,19 @@ def sweep(
         raise InputError("a sweep needs a flat list of one or more shapes, and one of Pe")
     if len(shapes) * len(pes) > MAX_CASES:
         raise InputError(f"{len(shapes) * len(pes):,} cases are past the limit of {MAX_CASES:,}")
-    terms: dict[str, Any] = {"dim": dim, "interaction": interaction, "maier_saupe": maier_saupe}
-    base = Problem(flow=flow or flows.shear(), particle=shapes[0], diffusion=1.0, **terms)
-    (linear_dynamics if relaxation else steady_dynamics)(base)
+    physics: dict[str, Any] = {
+        "interaction": interaction,
+        "maier_saupe": maier_saupe,
+        "terms": terms,
+    }
+    base = Problem(
+        flow=flow or flows.shear(), particle=shapes[0], diffusion=1.0, dim=dim, **physics
+    )
+    dynamics = [linear_dynamics(base)] if relaxation else steady_dynamics(base)
     rate = 1.0 if base.flow.rate is None else base.flow.rate
     diffusions = [chosen_diffusion(value, None, rate, 0.0) for value in pes.tolist()]
-    options = Options.checked(
-        base, method or harmonic_where_possible(base), tol, lmax, stepper, rng=rng
-    )
+    method = method or harmonic_where_possible([dynamics[0].species])
+    options = Options.checked(dynamics, method, tol, lmax, stepper, rng=rng)
     if relaxation and options.method == "langevin":
         raise InputError("relaxation times need a spectral method, not langevin")
     settings = _settings(base, shapes, pes, relaxation) | options.settings()
@@ -152,7 +162,10 @@ def _solved(
             state = steady(problem, stepper=options.stepper or "auto", rng=rng, **accuracy)
             values = summary.flattened(summary.observables(state))
             row = {name: float(value) for name, value in values.items()}
-            row |= {"lmax": float(state.lmax), "error_estimate": state.error_estimate}
+            row |= {
+                "lmax": float(getattr(state, "lmax", np.nan)),
+                "error_estimate": state.error_estimate,
+            }
             if relaxation:
                 row["relaxation_time"] = spectrum(problem, count=1, **accuracy).relaxation_time
         except Exception as error:  # whatever befalls one case, the others are still wanted
@@ -191,15 +204,25 @@ def _settings(
         "interaction": base.interaction,
         "maier_saupe": base.maier_saupe,
         "relaxation": bool(relaxation),
-    }
+    } | ({"terms": _digest_of_terms(base)} if base.terms else {})
+
+
+def _digest_of_terms(base: Problem) -> str:
+    described = [saved.described(term, base.dim) for term in base.terms]
+    samples = [
+        f"{x:.9g}" for _, array in described if array is not None for x in array.round(9) + 0.0
+    ]
+    text = json.dumps([description for description, _ in described]) + " ".join(samples)
+    names = (re.sub(r"\W", "_", description["name"]) for description, _ in described)
+    return f"{' '.join(names)} ({hashlib.sha256(text.encode()).hexdigest()[:8]})"
 
 
 def _finished_rows(path: PathLike, settings: dict[str, Any]) -> list[Row]:
     if not real_path(path).exists():
         return []
-    saved = read_sweep(path)
-    require_same_parameters(path, saved.settings, settings)
-    return [row for row in rows_of(saved) if row["status"] != "failed"]
+    stored = read_sweep(path)
+    require_same_parameters(path, stored.settings, settings)
+    return [row for row in rows_of(stored) if row["status"] != "failed"]
 
 
 def _cheapest_first(shapes: list[Spheroid], pes: Array) -> list[int]:

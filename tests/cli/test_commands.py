@@ -142,8 +142,8 @@ def test_check_passes_and_can_fail(cli, monkeypatch):
     assert "disagree on nematic_order" in cli(
         "check --beta 1 --pe 100 --dim 2 --lmax 4 --tol 1e-4", 1
     )
-    operator = harmonic.drift_operator
-    monkeypatch.setattr(harmonic, "drift_operator", lambda *args: operator(*args) * (1 + 1e-6))
+    part = harmonic.HarmonicEngine.part
+    monkeypatch.setattr(harmonic.HarmonicEngine, "part", lambda *args: part(*args) * (1 + 1e-6))
     assert "all coefficients" in cli("check --beta 0.8 --pe 10 --dim 2", 1)
 
 
@@ -183,12 +183,12 @@ def test_long_work_shows_progress_on_stderr(capsys, monkeypatch):
         ("steady --beta 1 --pe 1 --flow planar --plane xz", "shear only"),
         ("steady --beta 1 --pe 1 --frequency 2", "go together"),
         ("steady --beta 1 --pe 1 --flow oscillatory --frequency 2", "use evolve"),
-        ("steady --beta 1 --pe 1 --maier-saupe 6 --method harmonic", "Maier-Saupe"),
+        ("steady --beta 1 --pe 1 --potential px**4 --method harmonic", "potential"),
         ("steady --beta 1 --pe 1 --colour red", "--colour"),
-        # With Pe 1e12, a solve that had begun would fail first, and with status 1.
-        ("steady --beta 1 --pe 1e12 --out no/folder.h5", "no folder"),
-        ("steady --beta 1 --pe 1e12 --out .", "not a regular file"),
-        ("steady --beta 1 --pe 1e12 --plot a.doc", ".png"),
+        # With Pe 1e20, a solve that had begun would fail first, and with status 1.
+        ("steady --beta 1 --pe 1e20 --out no/folder.h5", "no folder"),
+        ("steady --beta 1 --pe 1e20 --out .", "not a regular file"),
+        ("steady --beta 1 --pe 1e20 --plot a.doc", ".png"),
         ("evolve --beta 1 --pe 1 --until -1", "--until"),
         ("evolve --beta 1 --pe 1 --until 1 --every 1e-12", "limit of 200,000"),
         ("evolve --beta 1 --pe 1 --until 1 --resume", "--out"),
@@ -204,7 +204,7 @@ def test_bad_input_is_one_line_and_status_2(cli, arguments, message):
 
 
 def test_no_convergence_is_status_1(cli):
-    assert "would need lmax" in cli("steady --beta 1 --pe 1e12 --method harmonic", 1)
+    assert "would need lmax" in cli("steady --beta 1 --pe 1e20 --method harmonic", 1)
 
 
 @pytest.mark.parametrize(

@@ -49,11 +49,11 @@ def test_an_error_on_one_rank_ends_the_job(error):
     code = f"""
 import sys, spectralfp as sfp
 from spectralfp.cli import main
-from spectralfp.engines.dedalus.imex import ImexStepper
+from spectralfp.engines.dedalus.imex import EulerSolver
 def fail(*_):
     raise {error}("broken on purpose")
 if not sfp.is_root():
-    ImexStepper.euler_step = fail
+    EulerSolver.step = fail
 sys.exit(main("steady --beta 0.8 --pe 1 --stepper imex".split()))
 """
     result = run_python(code, ranks=2)

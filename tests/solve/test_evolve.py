@@ -113,9 +113,9 @@ def test_no_noise_returns_to_isotropy_after_half_a_period():
     close(evolve(problem(sfp.flows.shear(), 0.5, 0), [half]).nematic_order, 0, 1e-9)
 
 
-def test_no_noise_is_refused_once_it_cannot_be_resolved():
+def test_no_noise_is_refused_where_the_labs_axes_cannot_resolve_it():
     with pytest.raises(sfp.ConvergenceError, match="would need lmax"):
-        evolve(problem(sfp.flows.shear(), 1, 0), [1000])
+        sfp.evolve(problem(sfp.flows.shear(), 1, 0), [1000], stepper="imex")
 
 
 @pytest.mark.parametrize(

@@ -283,11 +283,11 @@ class TestMaierSaupe:
 def test_what_does_not_cover_a_model_refuses_it_by_name():
     varying = sfp.Problem.shear(aspect_ratio=3, diffusion=lambda p: 1 + p[..., 0] ** 2)
     crowded = sfp.Problem.shear(aspect_ratio=3, pe=1, maier_saupe=2)
+    with pytest.raises(sfp.UnsupportedError, match=r"harmonic.*D\(p\)"):
+        steady(varying)
+    with pytest.raises(sfp.UnsupportedError, match=r"D\(p\)"):
+        _ = sfp.evolve(varying, [0], method="langevin", tol=0.1).particle_stress
     for posed, name in ((varying, r"D\(p\)"), (crowded, "Maier-Saupe")):
-        with pytest.raises(sfp.UnsupportedError, match=f"harmonic.*{name}"):
-            steady(posed)
-        with pytest.raises(sfp.UnsupportedError, match=name):
-            _ = sfp.evolve(posed, [0], method="langevin", tol=0.1).particle_stress
         with pytest.raises(sfp.UnsupportedError, match=name):
             sfp.dynamic_moduli(posed, 1.0)
     with pytest.raises(sfp.UnsupportedError, match=r"imex.*Maier-Saupe"):

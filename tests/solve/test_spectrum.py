@@ -4,14 +4,16 @@ import reference
 from support import close, evolve, problem, quadrature, shear_of, steady
 
 import spectralfp as sfp
-from spectralfp.engines.dynamics import Dynamics
+from spectralfp.engines.generator import Generator
 from spectralfp.engines.harmonic import HarmonicEngine
+from spectralfp.engines.modes import Modes
 from spectralfp.linalg import eigen
+from spectralfp.solve.steady import linear_dynamics
 
 
 def dense_eigenvalues(posed, lmax, count):
-    dynamics = Dynamics(posed)
-    generator = HarmonicEngine(dynamics).full_generator(dynamics, lmax)
+    dynamics = linear_dynamics(posed)
+    generator = Generator(HarmonicEngine(dynamics.basis), Modes(dynamics.basis, lmax))
     values = np.linalg.eigvals(generator.matrix(dynamics.motion()).toarray()[1:, 1:])
     values = values[values.imag > -1e-9]
     return values[np.lexsort((values.imag, -values.real.round(8)))][:count]

@@ -148,11 +148,10 @@ def test_fixed_lmax_warns_and_its_estimate_covers_the_error(pe, lmax):
     assert max(abs(state.s - exact.s), abs(state.r - exact.r)) <= state.error_estimate
 
 
-@pytest.mark.parametrize("method", ["harmonic", "dedalus"])
 @pytest.mark.parametrize("dim", [2, 3])
-def test_out_of_reach_says_what_it_would_need(method, dim):
+def test_out_of_reach_without_a_frame_says_what_it_would_need(dim):
     with pytest.raises(sfp.ConvergenceError, match=r"need lmax of about 7\d,000"):
-        sfp.steady(sfp.Problem.shear(beta=1, pe=1e12, dim=dim), method=method)
+        sfp.steady(sfp.Problem.shear(beta=1, pe=1e12, dim=dim), stepper="imex")
 
 
 def test_finite_rods_at_huge_pe_keep_their_accuracy():
@@ -188,8 +187,8 @@ def test_no_steady_state_without_noise_or_in_a_changing_flow():
         steady(problem(sfp.flows.oscillatory(frequency=1)))
 
 
-@pytest.mark.parametrize(("method", "pe"), [("dedalus", 1e5), ("harmonic", 1e7)])
-def test_what_would_not_fit_in_memory_is_refused(method, pe, monkeypatch):
+@pytest.mark.parametrize(("method", "lmax"), [("dedalus", 400), ("harmonic", 1700)])
+def test_what_would_not_fit_in_memory_is_refused(method, lmax, monkeypatch):
     monkeypatch.setattr("os.sysconf", {"SC_PHYS_PAGES": 2**18, "SC_PAGE_SIZE": 4096}.get)
     with pytest.raises(sfp.ConvergenceError, match=r"would need about .* has 1\.0 GiB"):
-        sfp.steady(sfp.Problem.shear(beta=1, pe=pe), method=method)
+        sfp.steady(sfp.Problem.shear(beta=1, pe=1e5), method=method, lmax=lmax)

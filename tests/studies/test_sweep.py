@@ -27,7 +27,7 @@ def test_values_and_files(name):
 
 
 def test_a_failed_case_is_recorded_and_the_rest_finish():
-    result = run("sweep --beta 1 --pe 1e12,100 --out a.csv")
+    result = run("sweep --beta 1 --pe 1e20,100 --out a.csv")
     failed, solved = csv.DictReader(Path("a.csv").read_text().splitlines())
     assert result.returncode == 1
     assert "1 of 2 cases failed" in result.stderr
@@ -44,7 +44,7 @@ def test_fixed_lmax_marks_the_cases_that_miss():
 
 def test_the_table_is_the_same_on_1_2_and_3_ranks():
     for ranks in (1, 2, 3):
-        result = run(f"sweep --beta 0.5,1 --pe 1:3e3:6,1e12 --out {ranks}.csv", ranks)
+        result = run(f"sweep --beta 0.5,1 --pe 1:3e3:6,1e20 --out {ranks}.csv", ranks)
         assert result.returncode == 1
         assert result.stdout.count("nematic_order") == result.stderr.count("cases failed") == 1
     assert Path("1.csv").read_text() == Path("2.csv").read_text() == Path("3.csv").read_text()

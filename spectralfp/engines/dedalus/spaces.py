@@ -7,15 +7,16 @@ import numpy as np
 from spectralfp.arrays import Array
 from spectralfp.bases import SPHERE
 from spectralfp.engines.dedalus import public
-from spectralfp.engines.generator import Modes
+from spectralfp.engines.modes import Modes
 from spectralfp.memory import require_room_for_transforms
+from spectralfp.parallel.launch import started_mpi
 
 
 class Space:
     """A Dedalus basis whose grid multiplies by fields up to some degree without aliasing."""
 
     vectors: Array  # the unit vectors p of this rank's part of the grid
-    drift_basis: Array  # (component, *grid, i, j): contracted with M it gives (I - pp) M p
+    tangents: Array  # (component, *grid, dim): the directions of Dedalus's vector components
 
     def __init__(self, modes: Modes, coordinates: Any, distributor: Any, basis: Any) -> None:
         self._modes, self._coordinates = modes, coordinates
@@ -25,10 +26,12 @@ class Space:
         """A new scalar field."""
         return self._distributor.Field(name=name, bases=self._basis)
 
-    def coefficient_fields(self) -> tuple[Any, Any]:
-        """A vector and a scalar field that stay on the grid, and so are never truncated."""
-        vector = self._distributor.VectorField(self._coordinates, bases=self._basis)
-        return public().Grid(vector).evaluate(), public().Grid(self.scalar_field("")).evaluate()
+    def coefficient_field(self, rank: int) -> Any:
+        """A scalar, vector or tensor field that stays on the grid, and so is never truncated."""
+        field = self._distributor.TensorField((self._coordinates,) * rank, bases=self._basis)
+        field.preset_scales(self._basis.dealias)
+        field.preset_layout("g")  # so that no transform is built for it
+        return public().Grid(field).evaluate()
 
     def write(self, field: Any, state: Array) -> None:
         """Set a field from a whole state, of which every rank holds a copy."""
@@ -45,12 +48,11 @@ class Space:
         return state
 
     def _set_grid(self, vectors: Array, tangents: list[Array]) -> None:
-        self.vectors = vectors
-        self.drift_basis = np.einsum("c...i,...j->c...ij", np.array(tangents), vectors)
+        self.vectors, self.tangents = vectors, np.array(tangents)
 
     def _set_layout(self, degrees: Array, wavenumbers: Array, is_sine: Array, norms: Array) -> None:
         """Record which of this rank's coefficients are ours. Dedalus expands in cos and -sin."""
-        basis, lmax = self._modes.dynamics.basis, self._modes.lmax
+        basis, lmax = self._modes.basis, self._modes.lmax
         exists = (degrees % 2 == 0) & (degrees <= lmax) & (wavenumbers <= degrees)
         exists &= ~(is_sine & (wavenumbers == 0))
         signs = np.where(is_sine, -1, 1)
@@ -65,7 +67,7 @@ class SphereSpace(Space):
     """``SphereBasis`` on S2, shared among the ranks of a communicator."""
 
     def __init__(self, modes: Modes, field_degree: int, communicator: Any) -> None:
-        require_room_for_transforms(modes.lmax)
+        require_room_for_transforms(modes.lmax, communicator.size)
         d3, rings = public(), modes.lmax + 2
         coordinates = d3.S2Coordinates("phi", "theta")
         distributor = d3.Distributor(coordinates, dtype=np.float64, comm=communicator)
@@ -95,7 +97,7 @@ class CircleSpace(Space):
         basis = d3.RealFourier(coordinates["phi"], size, bounds=(0, np.pi), dealias=dealias)
         super().__init__(modes, coordinates, distributor, basis)
         phi = distributor.local_grid(basis, scale=dealias)
-        circle = modes.dynamics.basis
+        circle = modes.basis
         self._set_grid(circle.vectors(phi), [circle.vectors(phi + np.pi / 2)])
         is_sine = np.arange(size) % 2 == 1
         wavenumbers = np.arange(size) - is_sine
@@ -105,9 +107,7 @@ class CircleSpace(Space):
 
 def single_rank() -> Any:
     """The communicator that holds this process alone."""
-    from mpi4py import MPI
-
-    return MPI.COMM_SELF
+    return started_mpi().COMM_SELF
 
 
 def _dealias(size: int, extra_points: int) -> float:

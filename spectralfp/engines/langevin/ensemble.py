@@ -8,7 +8,7 @@ from scipy.linalg import expm
 from spectralfp.arrays import Array
 from spectralfp.bases import SPHERE
 from spectralfp.engines.dynamics import Dynamics
-from spectralfp.model.flow import deviator
+from spectralfp.terms.motion import Motion
 
 SCHEMES = ("split", "cartesian", "spherical")
 _GAUSS_OFFSET = np.sqrt(3) / 6
@@ -31,62 +31,66 @@ class Ensemble:
         self.axes: Array | None = None
 
     def advance(self, start: float, stop: float) -> None:
-        """Move the particles, in steps that land on the knots of the flow and on `stop`."""
+        """Move the particles, in steps that land on the edges of the spans and on `stop`."""
         step = self._split_step if self._scheme == "split" else self._euler_step
-        for piece, left, right in self.dynamics.flow._pieces(start, stop):
-            longest = min(self._steps[piece], self.dynamics.longest_step(piece))
+        for span, left, right in self.dynamics.between(start, stop):
+            longest = min(self._steps[span], self.dynamics.longest_step(span))
             count = int(np.ceil((right - left) / longest * (1 - 1e-12)))
             for index in range(count):
-                step(piece, left + (right - left) * index / count, (right - left) / count)
+                step(span, left + (right - left) * index / count, (right - left) / count)
 
     def pin_director(self) -> None:
         """Hold the axes of the mean field where they are, in a flow without vorticity.
 
-        At equilibrium Q shares its axes with the strain. Where that leaves it free to turn, as at
+        At equilibrium a2 shares its axes with the strain. Where that leaves it free to turn, as at
         rest, a finite ensemble would wander and blur its own average.
         """
-        drift = self.dynamics.motion().drift
-        if np.array_equal(drift, drift.T):
-            order = self._orders(self.vectors).mean(axis=0)
+        dim, terms = self.dynamics.basis.dim, self.dynamics.species.terms
+        drift = self.dynamics.motion(a2=np.eye(dim) / dim).drift
+        if np.array_equal(drift, drift.T) and all(term.is_objective for term in terms):
+            order = self._moments(self.vectors).mean(axis=0)
             self.axes = np.linalg.eigh(order + 1e6 * drift / (np.abs(drift).max() or 1))[1]
 
-    def _orders(self, vectors: Array) -> Array:
-        orders = deviator(vectors @ vectors.transpose(0, 2, 1) / vectors.shape[-1])
+    def _moments(self, vectors: Array) -> Array:
+        moments = vectors @ vectors.transpose(0, 2, 1) / vectors.shape[-1]
         if self.axes is None:
-            return orders
-        along = np.einsum("ik,sij,jk->sk", self.axes, orders, self.axes)
+            return moments
+        along = np.einsum("ik,sij,jk->sk", self.axes, moments, self.axes)
         return np.einsum("ik,sk,jk->sij", self.axes, along, self.axes)
 
     def _mean_field(self, vectors: Array) -> Array | None:
-        return self._orders(vectors) if self.dynamics.is_nonlinear else None
+        return self._moments(vectors) if self.dynamics.is_nonlinear else None
 
-    def _split_step(self, piece: int, time: float, dt: float) -> None:
+    def _split_step(self, span: int, time: float, dt: float) -> None:
         """Half of Jeffery's exact step, the noise, and the other half: second order in dt."""
-        diffusion = self.dynamics.motion(piece, time + dt / 2).diffusion
-        first = self._turn(piece, time, dt / 2, self._mean_field(self.vectors))
-        vectors = self._diffused(_normalised(first @ self.vectors), diffusion, dt)
+        first = self._turn(span, time, dt / 2, self._mean_field(self.vectors))
+        vectors = _normalised(first @ self.vectors)
+        middle = self.dynamics.motion(span, time + dt / 2, self._mean_field(vectors))
+        vectors = self._diffused(vectors, middle, dt)
         # The second half needs the mean field at the end, which the first half forecasts.
-        orders = self._orders(_normalised(first @ vectors)) if self.dynamics.is_nonlinear else None
-        self.vectors = _normalised(self._turn(piece, time + dt / 2, dt / 2, orders) @ vectors)
+        moments = (
+            self._moments(_normalised(first @ vectors)) if self.dynamics.is_nonlinear else None
+        )
+        self.vectors = _normalised(self._turn(span, time + dt / 2, dt / 2, moments) @ vectors)
 
-    def _turn(self, piece: int, time: float, dt: float, orders: Array | None) -> Array:
+    def _turn(self, span: int, time: float, dt: float, moments: Array | None) -> Array:
         """The matrices that carry p through `dt` without noise (Magnus, fourth order)."""
-        if self.dynamics.is_frozen(piece) and self._last_turn[0] == (piece, dt):
+        if self.dynamics.is_constant[span] and moments is None and self._last_turn[0] == (span, dt):
             return self._last_turn[1]
         early, late = (
-            self.dynamics.motion(piece, time + dt * node, orders).drift
+            self.dynamics.motion(span, time + dt * node, moments).drift
             for node in (0.5 - _GAUSS_OFFSET, 0.5 + _GAUSS_OFFSET)
         )
         commutator = late @ early - early @ late
         turn = expm(dt / 2 * (early + late) + dt**2 * _GAUSS_OFFSET / 2 * commutator)
-        self._last_turn = (piece, dt), turn
+        self._last_turn = (span, dt), turn
         return turn
 
-    def _diffused(self, p: Array, uniform: float, dt: float) -> Array:
+    def _diffused(self, p: Array, motion: Motion, dt: float) -> Array:
         """Vectors, not of unit length, that have diffused for `dt`."""
-        diffusion, push = self._local_diffusion(p, uniform)
+        diffusion, push = self._local_diffusion(p, motion, dt)
         if not np.any(diffusion):
-            return p
+            return p if push is None else p + dt * push
         spread = diffusion * dt
         if self.dynamics.basis.dim == 2:
             angle = np.sqrt(2 * spread) * self.rng.standard_normal(p[:, :1].shape)
@@ -99,11 +103,11 @@ class Ensemble:
             moved = (1 - _dot(kick, kick) / 4) * p + kick
         return moved if push is None else moved + dt * push
 
-    def _euler_step(self, piece: int, time: float, dt: float) -> None:
+    def _euler_step(self, span: int, time: float, dt: float) -> None:
         """The Euler-Maruyama schemes of Talbot et al.; on the circle the two are the same."""
         p = self.vectors
-        motion = self.dynamics.motion(piece, time, self._mean_field(p))
-        diffusion, push = self._local_diffusion(p, motion.diffusion)
+        motion = self.dynamics.motion(span, time, self._mean_field(p))
+        diffusion, push = self._local_diffusion(p, motion, dt)
         velocity = motion.drift @ p
         if push is not None:
             velocity += push
@@ -130,14 +134,22 @@ class Ensemble:
             phi = phi + (dt * eastward + noise[1]) / sine
             self.vectors = SPHERE.from_angles(theta, phi)[:, 0].transpose(0, 2, 1)
 
-    def _local_diffusion(self, p: Array, uniform: float) -> tuple[Any, Array | None]:
-        """D at each particle, and the drift grad D that makes the equation div(D grad ψ)."""
-        profile, basis = self.dynamics.profile, self.dynamics.basis
-        if not profile:
-            return uniform, None
-        points = p.transpose(0, 2, 1)
-        local = uniform + basis.evaluate(profile.coefficients, points)[:, None]
-        return local, basis.gradient(profile.coefficients, points).transpose(0, 2, 1)
+    def _local_diffusion(self, p: Array, motion: Motion, dt: float) -> tuple[Any, Array | None]:
+        """The diffusivity at each particle, and the velocity that the fields and C give it."""
+        uniform = np.reshape(motion.diffusion, (-1, 1))
+        diffusion, push = self.dynamics.species.local(p.transpose(0, 2, 1), uniform)
+        push = None if push is None else push.transpose(0, 2, 1)
+        if motion.tensor is None:
+            return diffusion[:, None], push
+        # Only the sum need be positive, so what C lacks is taken from d.
+        sizes, axes = np.linalg.eigh(motion.tensor.reshape(-1, p.shape[1], p.shape[1]))
+        shared = sizes[:, :1]
+        root = axes * np.sqrt(sizes - shared)[:, None]
+        # p + sqrt(2 C dt) ξ + (2 - dim) C p dt, once normalised, has the generator div(P C P grad).
+        kick = np.sqrt(2 / dt) * self.rng.standard_normal(p.shape) + (2 - p.shape[1]) * root.mT @ p
+        moved = _normalised(p + dt * root @ kick)
+        kick = (moved - p) / dt if self._scheme == "split" else (moved / _dot(moved, p) - p) / dt
+        return (diffusion + shared).clip(0)[:, None], kick if push is None else push + kick
 
 
 def _dot(a: Array, b: Array) -> Array:

@@ -12,7 +12,7 @@ PLANES = {
 }
 
 
-def shear_frame(gradients: Array) -> Array | None:
+def shear_axes(gradients: Array) -> Array | None:
     """The axes of the simple shear that all traceless `gradients` are multiples of, if any.
 
     The flow and gradient axes point along their largest component; the rate carries the sign.

@@ -1,17 +1,20 @@
 """The path of a nonlinear model in a steady flow, followed well enough to see where it goes."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from spectralfp import progress
 from spectralfp.accuracy import forecast
-from spectralfp.accuracy.resolution import Gauge
+from spectralfp.accuracy.gauge import Gauge
 from spectralfp.arrays import Array
 from spectralfp.engines.dynamics import Dynamics
-from spectralfp.engines.generator import Generator
+from spectralfp.engines.generator import MatrixEngine
+from spectralfp.engines.modes import Modes
 from spectralfp.errors import ConvergenceError
-from spectralfp.stepping.matrix import MatrixEngine
+from spectralfp.frames.expansion import Expansion
+from spectralfp.stepping.matrix import MatrixStepper
 
 _TOL = 1e-5
 _SAMPLES = 200
@@ -19,35 +22,45 @@ _MAX_STRAIN = 800  # of one stretch
 _MAX_STRETCHES = 60
 
 
-def stretches(engine: MatrixEngine, dynamics: Dynamics, state: Array) -> Iterator[Array]:
-    """Ever longer stretches of the path from `state`, as rows of coefficients.
+def stretches(engine: MatrixEngine, dynamics: Dynamics, state: Expansion) -> Iterator[Array]:
+    """Ever longer stretches of the path from `state`, as rows of coefficients in its frame.
 
     They end only in an error: once the path has closed into a loop, or is too long to follow.
     """
-    basis, gauge = dynamics.basis, Gauge(dynamics)
-    mirrors = dynamics.mirrors & basis.mirrors_of(state)
-    least = 2 * int(forecast.steady_lmax(dynamics, _TOL) / 2) + 4
-    lmax = max(least, gauge.needed_lmax(state, _TOL) + 4)
-    duration, elapsed = 2 / (dynamics.peak_diffusion + dynamics.flow_drift / 20), 0.0
+    basis, axes = dynamics.basis, dynamics.species.axes
+
+    def needed_lmax(coefficients: Array) -> int:  # by the size of the modes, whatever the frame
+        return Gauge(axes).needed_lmax(Expansion(basis, coefficients), _TOL)
+
+    mirrors = frozenset(dynamics.mirrors & state.mirrors)
+    expected = (
+        forecast.steady_lmax(dynamics, _TOL) if state.frame is None else forecast.framed_lmax(1e-4)
+    )
+    least, current = 2 * int(expected / 2) + 4, state.coefficients
+    lmax = max(least, needed_lmax(current) + 4)
+    flow_drift = float(np.linalg.norm(dynamics.motion(a2=np.eye(basis.dim) / basis.dim).drift))
+    duration, elapsed = 2 / (dynamics.peak_diffusion + flow_drift / 20), 0.0
     for _ in range(_MAX_STRETCHES):
         progress.report(f"following the mean field to t = {elapsed + duration:.4g}")
-        strain = duration * dynamics.flow_drift
+        strain = duration * flow_drift
         times = np.linspace(0, duration, _SAMPLES + int(8 * strain))
         while True:
-            generator = engine.full_generator(dynamics, lmax).restricted(mirrors)
-            states = _followed(generator, state, times)
-            if gauge.needed_lmax(np.abs(states).max(axis=0), _TOL) < lmax:
+            stepper = MatrixStepper(engine, dynamics, Modes(basis, lmax, mirrors), state.frame)
+            rows = _followed(stepper, stepper.modes.select(current), times)
+            states = np.array([stepper.modes.expand(row) for row in rows])
+            if needed_lmax(np.abs(states).max(axis=0)) < lmax:
                 break
             lmax = 2 * int(0.6 * lmax + 1)
-        state, elapsed = states[-1], elapsed + duration
+        current, elapsed = states[-1], elapsed + duration
         yield states
-        if period := _period(times, states[:, 1:6]):
+        moments = axes @ np.array([stepper.a2(row) for row in rows]) @ axes.T
+        if period := _period(times, moments.reshape(len(times), -1)):
             raise ConvergenceError(
-                f"there is no steady state to reach: the director {_name(dynamics, states)} "
+                f"there is no steady state to reach: the director {_name(moments)} "
                 f"for ever, with a period of {period:.4g}. Follow it with evolve"
             )
         late = np.abs(states[len(states) // 2 :]).max(axis=0)
-        lmax = min(lmax, max(least, gauge.needed_lmax(late, _TOL) + 4))
+        lmax = min(lmax, max(least, needed_lmax(late) + 4))
         duration *= 2 if strain < _MAX_STRAIN / 2 else 1
     raise ConvergenceError(
         f"the director is still moving at t = {elapsed:.4g}, and may tumble or wag for ever. "
@@ -55,16 +68,18 @@ def stretches(engine: MatrixEngine, dynamics: Dynamics, state: Array) -> Iterato
     )
 
 
-def _followed(generator: Generator, state: Array, times: Array) -> Array:
+def _followed(stepper: MatrixStepper, state: Array, times: Array) -> Array:
     """LSODA turns implicit by itself, as it must where the director turns far slower than 1/D."""
     from scipy.integrate import odeint
 
-    modes = generator.modes
+    def jacobian(time: float, y: Array) -> Array:
+        return stepper.linearised(0, time, y)(np.arange(len(y))).matrix.toarray()
+
     states, report = odeint(
-        generator.rate_in(0),
-        modes.select(state),
+        partial(stepper.rate, 0),
+        state,
         times,
-        Dfun=lambda time, y: generator.jacobian(0, time, y).toarray(),
+        Dfun=jacobian,
         tfirst=True,
         rtol=1e-8,
         atol=1e-9,
@@ -73,15 +88,13 @@ def _followed(generator: Generator, state: Array, times: Array) -> Array:
     )
     if report["tcur"][-1] < times[-1] or not np.isfinite(states).all():
         raise ConvergenceError(f"the mean field could not be followed: {report['message']}")
-    return np.array([modes.expand(row) for row in states])
+    return states
 
 
-def _name(dynamics: Dynamics, states: Array) -> str:
-    frame = dynamics.problem._frame
-    orders = np.array([frame @ dynamics.order(state) @ frame.T for state in states])
-    if np.abs(orders[:, :2, 2]).max() > 1e-3:
+def _name(a2: Array) -> str:
+    if np.abs(a2[:, :2, 2:]).max(initial=0) > 1e-3:
         return "kayaks"
-    angle = np.unwrap(np.arctan2(2 * orders[:, 0, 1], orders[:, 0, 0] - orders[:, 1, 1]))
+    angle = np.unwrap(np.arctan2(2 * a2[:, 0, 1], a2[:, 0, 0] - a2[:, 1, 1]))
     return "tumbles" if np.ptp(angle) > 2 * np.pi else "wags"
 
 

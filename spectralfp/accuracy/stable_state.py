@@ -1,0 +1,188 @@
+"""Stable steady states of a nonlinear model: follow the motion, then polish and test it."""
+
+import numpy as np
+from scipy import linalg
+
+from spectralfp.accuracy import forecast
+from spectralfp.accuracy.gauge import Gauge
+from spectralfp.accuracy.path import stretches
+from spectralfp.accuracy.spectrum import Operator
+from spectralfp.arrays import Array, norm, resized
+from spectralfp.engines.dynamics import Dynamics
+from spectralfp.engines.generator import MatrixEngine
+from spectralfp.engines.modes import PARTS, Modes
+from spectralfp.errors import ConvergenceError
+from spectralfp.frames.expansion import Expansion
+from spectralfp.frames.harmonics import lab_lmax, reframed
+from spectralfp.stepping.matrix import MatrixStepper, mass_free
+
+_NEUTRAL = 1e-7  # growth below this many D is rounding, as when a nematic at rest is turned
+_DOUBTFUL = 0.1  # slower decay than this many D is tested again at the full resolution
+_NUDGE = 3e-3
+_START_LMAX = 96
+_TURN = 1e-5  # the angle over which a rotation is differenced
+
+
+class StableStateFinder:
+    """Finds, at any resolution, the stable state that the motion from `initial` ends in."""
+
+    def __init__(
+        self, engine: MatrixEngine, dynamics: Dynamics, initial: Expansion, frame: Array | None
+    ) -> None:
+        self._engine, self._dynamics, self._frame = engine, dynamics, frame
+        self._diffusion, self._turns = dynamics.peak_diffusion, free_turns(dynamics)
+        self._neutral = _NEUTRAL * self._diffusion
+        # The start only picks the branch, so one that is very sharp may be blurred.
+        lmax = min(lab_lmax(initial, 1e-5), _START_LMAX * (1 if dynamics.basis.dim == 3 else 8))
+        if frame is not None:
+            lmax = 2 * int(forecast.framed_lmax(1e-4) / 2)
+        start = reframed(initial, frame, lmax)
+        if frame is not None or lmax < lab_lmax(initial, 1e-5):
+            start = start.holding(
+                start.coefficients * np.exp(-9 * (start.basis.modes(lmax)[0] / lmax) ** 2)
+            )
+        self._initial = start.coefficients
+
+    def __call__(self, lmax: int, guess: Array | None) -> tuple[Array, Array]:
+        """The state's coefficients and their likely error; `guess` is it at another resolution."""
+        guess, growth = self._stable() if guess is None else (guess, -np.inf)
+        state = self._polished(lmax, guess, reach=0.5)
+        if state is not None and len(state) > len(guess) and growth > -_DOUBTFUL * self._diffusion:
+            state = state if self._fastest_growth(state)[0] < self._neutral else None
+        if state is None:
+            raise ConvergenceError(
+                f"the stable state is lost at lmax {lmax}: that is too low, or the state is about "
+                "to vanish with a small change of U or Pe"
+            )
+        # What the residual still asks for; it is itself rounded.
+        stepper = self._stepper(lmax, self._mirrors(state))
+        change = self._newton_step(stepper, stepper.modes.select(state), self._neutral)[0]
+        return state, 5 * stepper.modes.expand(change)
+
+    def _stable(self) -> tuple[Array, float]:
+        """The first steady state on the way that no nudge leads from, and its fastest growth."""
+        state = self._settled(self._initial)
+        for _ in range(8):
+            growth, direction = self._fastest_growth(state)
+            if growth < -self._neutral:
+                return state, growth
+            nudged = self._settled(state + _NUDGE * resized(direction, len(state)))
+            # A state on the verge of instability shows what it is only by what a nudge does.
+            if growth < self._neutral and norm(resized(nudged, len(state)) - state) < _NUDGE / 10:
+                return state, growth
+            state = nudged
+        raise ConvergenceError(
+            "every steady state found is unstable; follow the motion with evolve"
+        )
+
+    def _settled(self, start: Array) -> Array:
+        """Follow the motion until it nears a steady state, stable or not."""
+        path = stretches(self._engine, self._dynamics, self._expansion(start))
+        while True:
+            states = next(path)
+            found = self._polished(self._expansion(states[-1]).lmax, states[-1], reach=0.02)
+            if found is not None:
+                # Near is not enough: the motion may be passing a saddle, or leaving a source.
+                gaps = np.linalg.norm(states - found, axis=1)
+                quarters = [part.max() for part in np.array_split(gaps, 4)]
+                if gaps[-1] < 1e-6 or quarters[3] < 0.9 * quarters[1]:
+                    return found
+
+    def _expansion(self, coefficients: Array) -> Expansion:
+        return Expansion(self._dynamics.basis, coefficients, self._frame)
+
+    def _mirrors(self, coefficients: Array) -> set[int]:
+        return self._dynamics.mirrors & self._expansion(coefficients).mirrors
+
+    def _stepper(self, lmax: int, mirrors: set[int]) -> MatrixStepper:
+        modes = Modes(self._dynamics.basis, lmax, frozenset(mirrors))
+        return MatrixStepper(self._engine, self._dynamics, modes, self._frame)
+
+    def _polished(self, lmax: int, coefficients: Array, reach: float) -> Array | None:
+        """The steady state within `reach`, by implicit steps that lengthen into Newton's method."""
+        stepper = self._stepper(lmax, self._mirrors(coefficients))
+        state = start = stepper.modes.select(coefficients)
+        stiffness = self._diffusion * (
+            1 if self._frame is None else np.linalg.cond(self._frame) ** 2
+        )
+        previous, rounding = np.inf, 1e-13 * (self._dynamics.peak_drift + stiffness) * lmax
+        for _ in range(40):
+            change, residual = self._newton_step(stepper, state, None)
+            state = state + change
+            if not norm(state - start) < reach * norm(start):
+                return None
+            if residual < rounding and not 1e-14 < norm(change) < previous / 2:
+                return stepper.modes.expand(state)
+            previous = norm(change)
+        return None
+
+    def _newton_step(
+        self, stepper: MatrixStepper, state: Array, shift: float | None
+    ) -> tuple[Array, float]:
+        """An implicit step of length 1 / shift, less any free turn; and the residual."""
+        rate = stepper.rate(0, 0.0, state)
+        # A finite step keeps directions with little restoring force from running away.
+        shift = shift or norm(rate) + self._neutral
+        change = -mass_free(stepper.linearised(0, 0.0, state)().solver(shift, pivoting=True), rate)
+        turns = self._turns_of(stepper.modes.expand(state))[stepper.modes.active]
+        return change - turns @ (turns.T @ change), norm(rate)
+
+    def _turns_of(self, state: Array) -> Array:
+        """Orthonormal columns that span how the free rotations change a state."""
+        basis = self._dynamics.basis
+        changes = [basis.turned(state, turn) - basis.turned(state, turn.T) for turn in self._turns]
+        columns, sizes, _ = np.linalg.svd(np.reshape(changes, (-1, len(state))).T, False)
+        return columns[:, sizes > 1e-4 * _TURN]
+
+    def _fastest_growth(self, state: Array) -> tuple[float, Array]:
+        """The largest growth rate of a disturbance of any symmetry, and that disturbance."""
+        dynamics, basis = self._dynamics, self._dynamics.basis
+        # A state near isotropy, whose many equal rates slow the search, needs few modes.
+        needed = Gauge(dynamics.species.axes).needed_lmax(Expansion(basis, state), 1e-13)
+        state = state[: basis.size(needed + 16)]
+        operator = Operator.about(
+            self._stepper(basis.lmax(len(state)), set()), state, self._mirrors(state)
+        )
+        values, vectors, _ = operator.search(5, 16 * dynamics.peak_drift + 24 * self._diffusion)
+        is_turn = np.linalg.norm(vectors @ self._turns_of(state), axis=1) > 1 - 1e-6
+        growths, vectors = values.real[~is_turn], vectors[~is_turn]
+        # Where several grow alike, as from isotropy at rest, take the one most ordered along x.
+        alike = vectors[growths > growths[0] - 1e-6 * abs(growths[0]) - self._neutral]
+        span = linalg.orth(np.vstack([alike.real, alike.imag]).T, rcond=1e-8)
+        for axis in range(basis.dim):
+            ordered = resized(basis.moment_weights[0][axis, axis], len(state))
+            if norm(direction := span @ (span.T @ ordered)) > 1e-6:
+                return float(growths[0]), direction / norm(direction)
+        return float(growths[0]), span[:, 0]
+
+
+def free_turns(dynamics: Dynamics) -> Array:
+    """Small rotations that leave the equation as it is, and so its steady states steady."""
+    basis, dim = dynamics.basis, dynamics.basis.dim
+    spins = np.array([part.matrix for part in PARTS[dim] if part.is_spin])
+    # The flow is tested exactly, as even a very weak one picks a direction.
+    drift = dynamics.motion(a2=np.eye(dim) / dim).drift
+    spins = _null_combinations(spins, (spins @ drift - drift @ spins) / (norm(drift) or 1), 1e-13)
+    skew = linalg.expm(np.array([[0, 0.4, 0.9], [-0.4, 0, 0.6], [-0.9, -0.6, 0]])[:dim, :dim])
+    a2, fields = (
+        skew @ dynamics.typical_a2 @ skew.T,
+        (dynamics.species.profile, dynamics.species.potential),
+    )
+
+    def seen_from(turn: Array) -> Array:
+        motion = dynamics.motion(a2=turn @ a2 @ turn.T, is_real=False)
+        matrices = turn.T @ np.array([motion.drift, motion.whole_diffusion()]) @ turn
+        turned = [
+            basis.turned(f.coefficients, turn) / (norm(f.coefficients) or 1) for f in fields if f
+        ]
+        return np.concatenate([matrices.ravel() / (norm(matrices) or 1), *turned])
+
+    slopes = [seen_from(turn) - seen_from(turn.T) for turn in linalg.expm(_TURN * spins)]
+    return linalg.expm(_TURN * _null_combinations(spins, np.array(slopes) / _TURN, 1e-8))
+
+
+def _null_combinations(spins: Array, effects: Array, threshold: float) -> Array:
+    if not len(spins):
+        return spins
+    sizes, mixtures = linalg.svd(effects.reshape(len(spins), -1).T)[1:]
+    return np.tensordot(mixtures[sizes < threshold], spins, axes=1)

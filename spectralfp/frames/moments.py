@@ -1,0 +1,148 @@
+"""Averages over an expansion, whatever its frame. Each is linear in the coefficients."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from spectralfp.arrays import Array, resized
+from spectralfp.frames.expansion import Expansion, Principal
+from spectralfp.frames.quadrature import FULL_DIGITS, Mesh, periodic_rule
+
+
+class Moments(NamedTuple):
+    """<pppp>; and <cos 2φ>, <sin 2φ> and <δ²>, unless they would take a quadrature of their own."""
+
+    a4: Array
+    angles: Array | None
+
+
+class Averager:
+    """Takes averages of any function in the frame of `state`, on one mesh.
+
+    The angles about the last of `axes` are not smooth at that pole. If it is no principal axis,
+    the mesh `has_pole` elsewhere, and gives their averages only roughly.
+    """
+
+    def __init__(self, state: Expansion, axes: Array | None, digits: int = FULL_DIGITS) -> None:
+        upright = None if axes is None else Principal.about(state.matrix, axes)
+        left, stretches, self._right = upright or state.principal
+        self.has_pole, self._axes = upright is not None, axes
+        self._mesh = Mesh.graded(state.basis, stretches, state.lmax, 4, digits)
+        self._to_lab = left * stretches
+        self._shrink = 1 / (stretches**2 @ self._mesh.squares)
+
+    def masses(self, coefficients: Array) -> Array:
+        """The share of a function at each node."""
+        return self._mesh.values(coefficients, self._right) * self._mesh.weights
+
+    def fourth_moment(self, masses: Array) -> Array:
+        """<pppp>."""
+        dim = len(self._to_lab)
+        pairs = (self._to_lab[:, None, :, None] * self._to_lab[:, None]).reshape(dim * dim, -1)
+        moment = self._mesh.fourth_moment(masses * self._shrink * self._shrink)
+        return (pairs @ moment @ pairs.T).reshape(dim, dim, dim, dim)
+
+    def angle_averages(self, masses: Sequence[Array]) -> Array:
+        """A row <cos 2φ>, <sin 2φ>, <δ²> for each of several functions."""
+        assert self._axes is not None
+        return np.array(masses) @ angle_functions(self._axes @ self._to_lab @ self._mesh.vectors).T
+
+    def second_moment_weights(self) -> Array:
+        """The tensor whose last axis turns coefficients into <pp>."""
+        lab, weights = self._to_lab @ self._mesh.vectors, self._mesh.weights * self._shrink
+        return np.array(
+            [[self._mesh.coefficients(weights * x * y, self._right) for y in lab] for x in lab]
+        )
+
+
+def moments_of(state: Expansion, axes: Array) -> Moments:
+    """The averages that one mesh gives, for angles about `axes`."""
+    if state.frame is None:
+        weights = state.basis.moment_weights[1]
+        a4 = weights @ resized(state.coefficients, weights.shape[-1])
+        return Moments(a4, angle_averages(state, axes))
+    averager = Averager(state, axes)
+    masses = averager.masses(state.coefficients)
+    angles = averager.angle_averages([masses])[0] if averager.has_pole else None
+    return Moments(averager.fourth_moment(masses), angles)
+
+
+def second_moment(state: Expansion, digits: int = FULL_DIGITS) -> Array:
+    """<pp>."""
+    if state.frame is None:
+        weights = state.basis.moment_weights[0]
+        return weights @ resized(state.coefficients, weights.shape[-1])
+    averager = Averager(state, None, digits)
+    return averager.fourth_moment(averager.masses(state.coefficients)).trace()
+
+
+def second_moment_weights(state: Expansion) -> Array:
+    """The tensor whose last axis turns the leading coefficients of a state like this into <pp>."""
+    if state.frame is None:
+        return state.basis.moment_weights[0][..., : state.basis.size(2)]
+    return Averager(state, None).second_moment_weights()
+
+
+def angle_averages(state: Expansion, axes: Array) -> Array:
+    """<cos 2φ>, <sin 2φ> and <δ²>, for the angles in and out of the plane of the first two axes."""
+    if state.frame is None:
+        return state.basis.plane_weights_in(state.lmax, axes) @ state.coefficients
+    vectors, masses, _ = polar_nodes(state, axes)
+    return angle_functions(axes @ vectors.T) @ masses
+
+
+def angle_functions(vectors: Array) -> Array:
+    """cos 2φ, sin 2φ and δ², for vectors of any length whose components are the rows."""
+    x, y = vectors[:2]
+    in_plane = x * x + y * y + 1e-300
+    latitude = np.arctan(vectors[2] / np.sqrt(in_plane)) if len(vectors) == 3 else 0 * x
+    return np.array([(x * x - y * y) / in_plane, 2 * x * y / in_plane, latitude**2])
+
+
+def polar_nodes(state: Expansion, axes: Array, degree: int = 4) -> tuple[Array, Array, Array]:
+    """Unit vectors on meridians about the last of `axes`, with their masses and their areas.
+
+    They serve functions of up to `degree` that are singular at that pole.
+    """
+    basis = state.basis
+    if state.frame is None:
+        vectors, areas = basis.grid(state.lmax + degree)
+        values = basis.to_grid(basis.turned(state.coefficients, axes), state.lmax + degree)
+        return (vectors @ axes).reshape(-1, basis.dim), (values * areas).ravel(), areas.ravel()
+    left, stretches, right = state.principal
+    if basis.dim == 2:
+        mesh = Mesh.graded(basis, stretches, state.lmax, degree)
+        q, weights = mesh.vectors.T @ right, mesh.weights
+    else:
+        q, weights = _meridians(axes @ left * stretches @ right, state.lmax, degree)
+    stretched = q @ right.T * stretches
+    lengths = np.linalg.norm(stretched, axis=1)
+    return (
+        stretched / lengths[:, None] @ left.T,
+        weights * basis.evaluate(state.coefficients, q),
+        weights * stretches.prod() / lengths**basis.dim,
+    )
+
+
+def _meridians(frame: Array, own: int, mapped: int) -> tuple[Array, Array]:
+    """Nodes q about the direction that `frame` takes to z; it keeps their meridians."""
+    _, in_plane, right = np.linalg.svd(frame[:2])
+    *lean, polar = right @ frame[2]
+    level = np.arctan2(lean[0], -lean[1])  # the meridian that is not tilted
+    level_width = (np.hypot(*(in_plane * [np.cos(level), np.sin(level)])) + abs(polar)) / (
+        np.hypot(*lean) + 1e-300
+    )
+    bands = np.array([np.pi / 2, level]), np.array([in_plane[1] / in_plane[0], level_width])
+    phi, phi_weights = periodic_rule(*bands, np.pi, own, mapped)
+    around = np.column_stack([np.cos(phi), np.sin(phi)])
+    # Along a meridian |F q| has a complex zero, which is the centre and the width of its band.
+    slope = around @ lean + 1j * np.linalg.norm(around * in_plane, axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        zero = np.nan_to_num(np.arctan(-polar / slope), nan=0.0, posinf=1.0, neginf=1.0)
+    centres = np.column_stack([0 * phi, zero.real])
+    widths = np.column_stack([np.full_like(phi, np.inf), np.abs(zero.imag)])
+    theta, weights = periodic_rule(centres, widths, np.pi, own, mapped)
+    sine = np.sin(theta)
+    q = np.concatenate([sine[..., None] * around[:, None], np.cos(theta)[..., None]], axis=-1)
+    return q.reshape(-1, 3) @ right, (2 * np.abs(sine) * weights * phi_weights[:, None]).ravel()

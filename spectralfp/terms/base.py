@@ -1,0 +1,106 @@
+"""What a term is, and what it may ask about the moment at which it acts."""
+
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from spectralfp.arrays import Array, symmetric
+from spectralfp.errors import InputError
+
+
+class Instant:
+    """The conditions at one moment. Its matrices are 3×3, or 2×2 in 2D.
+
+    The solvers make these. They note what a term reads, and so learn what it depends on.
+    """
+
+    def __init__(
+        self, gradient: Array, a2: Array, time: Any, diffusion: Any, reads: set[str]
+    ) -> None:
+        self._gradient, self._a2, self._time = gradient, a2, time
+        self._diffusion, self._reads = diffusion, reads
+
+    @property
+    def gradient(self) -> Array:
+        """The velocity gradient G_ij = du_i/dx_j, without its trace."""
+        return self._gradient.copy()
+
+    @property
+    def strain_rate(self) -> Array:
+        """E, the symmetric part of `gradient`."""
+        return symmetric(self._gradient)
+
+    @cached_property
+    def rate(self) -> Any:
+        """sqrt(2 E:E), which in simple shear is the size of the shear rate."""
+        return np.sqrt(2 * np.square(self.strain_rate).sum(axis=(-2, -1)))
+
+    @property
+    def a2(self) -> Array:
+        """The second moment <pp> of the distribution. Reading it makes the equation nonlinear."""
+        self._reads.add("a2")
+        return self._a2.copy()
+
+    @property
+    def time(self) -> Any:
+        """The time. A term that reads it has no steady state."""
+        self._reads.add("time")
+        return self._time
+
+    @property
+    def diffusion(self) -> Any:
+        """The sum of all diffusivities that are numbers; for use in `Term.drift`."""
+        if self._diffusion is None:
+            raise InputError("at.diffusion is what the terms add up to, so only drift can read it")
+        return self._diffusion
+
+
+class Term:
+    """Subclass this, and define `drift`, `diffusion` or both, to add to the equation
+
+        dψ/dt = -div(ψ P M p) + div(d grad ψ + P C P grad ψ),    P = I - pp.
+
+    Both must depend only on `at` and on attributes that stay as they are during a solve.
+
+    Attributes:
+        time_scale: For a term that reads the time, the duration of its briefest feature. By
+            default, nothing is missed that lasts a two-thousandth of the run.
+        is_objective: Set it if the term reads a2 but has no axis of its own, so that turning or
+            mirroring the gradient and a2 does the same to what it returns. That saves time.
+    """
+
+    time_scale: float | None = None
+    is_objective: bool = False
+
+    def drift(self, at: Instant) -> Any:
+        """The matrix that is added to M, or None."""
+        return None
+
+    def diffusion(self, at: Instant) -> Any:
+        """The number that is added to d, or the symmetric matrix that is added to C, or None."""
+        return None
+
+
+class BuiltIn(Term):
+    """A term of ours: a frozen dataclass, whose methods also take stacks of instants."""
+
+    label: ClassVar[str]
+    is_tensor: ClassVar[bool] = False  # whether `diffusion` gives C rather than d
+    has_stress: ClassVar[bool] = True  # whether the formula for the stress holds with it
+    ill_posed: ClassVar[str] = ""  # why its diffusion may be negative
+    is_objective = True
+
+    def _set(self, **values: Any) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+
+def name_of(term: Term) -> str:
+    """What messages call a term."""
+    return term.label if isinstance(term, BuiltIn) else f"the term {type(term).__name__}"
+
+
+def times(numbers: Any, matrices: Array) -> Array:
+    """Each of a stack of numbers times its matrix."""
+    return np.asarray(numbers)[..., None, None] * matrices

@@ -1,0 +1,23 @@
+"""The mean field of crowded rods."""
+
+from dataclasses import dataclass
+
+from spectralfp.arrays import Array, deviator, positive_number
+from spectralfp.terms.base import BuiltIn, Instant, times
+
+
+@dataclass(frozen=True)
+class MaierSaupe(BuiltIn):
+    """The drift -d grad V of V = -(3/2) strength pp:Q, in 3D.
+
+    ``Problem(maier_saupe=)`` is a short cut to it.
+    """
+
+    label = "Maier-Saupe"
+    strength: float
+
+    def __post_init__(self) -> None:
+        self._set(strength=positive_number("strength", self.strength, allow_zero=True))
+
+    def drift(self, at: Instant) -> Array:
+        return times(3 * self.strength * at.diffusion, deviator(at.a2))

@@ -1,0 +1,43 @@
+"""Rotary diffusion along the principal axes of a2: the pARD and MRD models."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spectralfp.arrays import Array, positive_number, real_array
+from spectralfp.errors import InputError
+from spectralfp.terms.base import BuiltIn, Instant, times
+
+_TIE = 1e-4  # eigenvalues that are closer than this blend their weights
+
+
+@dataclass(frozen=True)
+class PrincipalARD(BuiltIn):
+    """C = rate · interaction · R diag(weights) Rᵀ, with rate = sqrt(2 E:E).
+
+    R holds the eigenvectors of a2, by falling eigenvalue; 2D uses the first two weights. Where two
+    eigenvalues tie, both axes get the mean of their weights, and where all three do, the middle
+    weight. The change from that to the plain rule is smooth, and complete at a gap of 1e-4.
+    """
+
+    label = "principal anisotropic diffusion"
+    is_tensor = True
+    interaction: float
+    weights: Sequence[float]
+
+    def __post_init__(self) -> None:
+        weights = real_array("weights", self.weights)
+        if weights.shape != (3,) or weights.min() < 0:
+            raise InputError(f"weights must be three numbers, none negative; not {self.weights!r}")
+        interaction = positive_number("interaction", self.interaction, allow_zero=True)
+        self._set(interaction=interaction, weights=tuple(weights.tolist()))
+
+    def diffusion(self, at: Instant) -> Array:
+        values, axes = np.linalg.eigh(at.a2)
+        gaps = np.clip((values[..., None, :] - values[..., None]) / _TIE, -1, 1)
+        # The step is flat at a tie, so that rounding cannot break a symmetry of the flow.
+        steps = gaps**3 * (10 - 15 * np.abs(gaps) + 6 * gaps**2)
+        ranks = (steps.sum(axis=-1) + values.shape[-1] - 1) / 2
+        weights = np.interp(ranks, range(3), self.weights)
+        return times(self.interaction * at.rate, axes * weights[..., None, :] @ axes.mT)
