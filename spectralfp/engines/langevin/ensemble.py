@@ -66,6 +66,10 @@ class Ensemble:
         first = self._turn(span, time, dt / 2, self._mean_field(self.vectors))
         vectors = _normalised(first @ self.vectors)
         middle = self.dynamics.motion(span, time + dt / 2, self._mean_field(vectors))
+        if self.dynamics.is_nonlinear and not self.dynamics.has_plain_diffusion:
+            # The noise may depend on a2, which it has itself changed by the middle of the step.
+            trial = _normalised(self._diffused(vectors.copy(), middle, dt / 2))
+            middle = self.dynamics.motion(span, time + dt / 2, self._moments(trial))
         vectors = self._diffused(vectors, middle, dt)
         # The second half needs the mean field at the end, which the first half forecasts.
         moments = (
@@ -88,7 +92,32 @@ class Ensemble:
 
     def _diffused(self, p: Array, motion: Motion, dt: float) -> Array:
         """Vectors, not of unit length, that have diffused for `dt`."""
-        diffusion, push = self._local_diffusion(p, motion, dt)
+        if motion.tensor is None:
+            return self._spread(p, motion.diffusion, 0.0, dt)
+        least, excess, axes = _principal(motion.tensor)
+        shrink = np.exp((1 - p.shape[1]) * excess * dt / 2)[..., None]
+        order = range(1, p.shape[1])
+        p = axes @ self._slid(_normalised(shrink * (axes.mT @ p)), excess * dt / 2, order)
+        p = axes.mT @ _normalised(self._spread(p, motion.diffusion, least, dt))
+        return axes @ (shrink * self._slid(p, excess * dt / 2, order[::-1]))
+
+    def _slid(self, p: Array, spreads: Array, order: range) -> Array:
+        """Random slides along the meridians of each axis in turn, which are exact.
+
+        With X = P e, div(X X·grad ψ) is such a slide, plus the drift (1 - dim) P ee·p.
+        """
+        for k in order:
+            slide = np.tanh(
+                np.sqrt(2 * spreads[:, k, None]) * self.rng.standard_normal(p[:, k].shape)
+            )
+            along, scale = p[:, k] + slide, 1 / (1 + slide * p[:, k])
+            p *= (np.sqrt(1 - slide**2) * scale)[:, None]
+            p[:, k] = along * scale
+        return p
+
+    def _spread(self, p: Array, uniform: Any, least: Any, dt: float) -> Array:
+        """`_diffused`, for a diffusion that is the same in all directions."""
+        diffusion, push = self._local_diffusion(p, uniform, least)
         if not np.any(diffusion):
             return p if push is None else p + dt * push
         spread = diffusion * dt
@@ -107,7 +136,12 @@ class Ensemble:
         """The Euler-Maruyama schemes of Talbot et al.; on the circle the two are the same."""
         p = self.vectors
         motion = self.dynamics.motion(span, time, self._mean_field(p))
-        diffusion, push = self._local_diffusion(p, motion, dt)
+        least: Any = 0.0
+        if motion.tensor is not None:
+            least, excess, axes = _principal(motion.tensor)
+            p = axes.mT @ p * np.exp((1 - p.shape[1]) * excess * dt)[..., None]
+            p = axes @ self._slid(_normalised(p), excess * dt, range(1, p.shape[1]))
+        diffusion, push = self._local_diffusion(p, motion.diffusion, least)
         velocity = motion.drift @ p
         if push is not None:
             velocity += push
@@ -134,22 +168,18 @@ class Ensemble:
             phi = phi + (dt * eastward + noise[1]) / sine
             self.vectors = SPHERE.from_angles(theta, phi)[:, 0].transpose(0, 2, 1)
 
-    def _local_diffusion(self, p: Array, motion: Motion, dt: float) -> tuple[Any, Array | None]:
-        """The diffusivity at each particle, and the velocity that the fields and C give it."""
-        uniform = np.reshape(motion.diffusion, (-1, 1))
+    def _local_diffusion(self, p: Array, uniform: Any, least: Any) -> tuple[Any, Array | None]:
+        """The diffusivity at each particle, with C's `least`; and the push of the fields."""
+        uniform = np.reshape(uniform, (-1, 1))
         diffusion, push = self.dynamics.species.local(p.transpose(0, 2, 1), uniform)
-        push = None if push is None else push.transpose(0, 2, 1)
-        if motion.tensor is None:
-            return diffusion[:, None], push
-        # Only the sum need be positive, so what C lacks is taken from d.
-        sizes, axes = np.linalg.eigh(motion.tensor.reshape(-1, p.shape[1], p.shape[1]))
-        shared = sizes[:, :1]
-        root = axes * np.sqrt(sizes - shared)[:, None]
-        # p + sqrt(2 C dt) ξ + (2 - dim) C p dt, once normalised, has the generator div(P C P grad).
-        kick = np.sqrt(2 / dt) * self.rng.standard_normal(p.shape) + (2 - p.shape[1]) * root.mT @ p
-        moved = _normalised(p + dt * root @ kick)
-        kick = (moved - p) / dt if self._scheme == "split" else (moved / _dot(moved, p) - p) / dt
-        return (diffusion + shared).clip(0)[:, None], kick if push is None else push + kick
+        diffusion = (diffusion + np.reshape(least, (-1, 1))).clip(0)
+        return diffusion[:, None], None if push is None else push.transpose(0, 2, 1)
+
+
+def _principal(tensor: Array) -> tuple[Array, Array, Array]:
+    """For each system, the least eigenvalue of C, what each axis has beyond it, and the axes."""
+    sizes, axes = np.linalg.eigh(tensor.reshape(-1, *tensor.shape[-2:]))
+    return sizes[:, 0], sizes - sizes[:, :1], axes
 
 
 def _dot(a: Array, b: Array) -> Array:
