@@ -7,7 +7,7 @@ import numpy as np
 
 from spectralfp.arrays import Array, positive_number, whole_number
 from spectralfp.errors import InputError
-from spectralfp.theory._inputs import shape_factor
+from spectralfp.theory.inputs import shape_factor
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_matrix

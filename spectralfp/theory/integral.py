@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from spectralfp.arrays import Array, positive_number, real_array
 from spectralfp.errors import ConvergenceError, InputError
-from spectralfp.theory._inputs import shape_factor
+from spectralfp.theory.inputs import shape_factor
 
 # Functions of φ are held as the c_k, k ≥ 0, of the real series Σ c_k exp(2ikφ).
 

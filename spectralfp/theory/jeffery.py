@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectralfp.arrays import Array, positive_number, real_array
-from spectralfp.theory._inputs import shape_factor, unit_vectors
+from spectralfp.theory.inputs import shape_factor, unit_vectors
 
 
 def jeffery_orbit(start: ArrayLike, times: ArrayLike, *, beta: float, rate: float = 1.0) -> Array:

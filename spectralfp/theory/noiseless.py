@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectralfp.arrays import Array, real_array
-from spectralfp.theory._inputs import shape_factor, tumbling_shape_factor
+from spectralfp.theory.inputs import shape_factor, tumbling_shape_factor
 from spectralfp.theory.jeffery import jeffery_period
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectralfp.arrays import Array
-from spectralfp.theory._inputs import peclet_numbers, shape_factor
+from spectralfp.theory.inputs import peclet_numbers, shape_factor
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectralfp.arrays import Array, positive_number, real_array
-from spectralfp.theory._inputs import peclet_numbers, tumbling_shape_factor
+from spectralfp.theory.inputs import peclet_numbers, tumbling_shape_factor
 from spectralfp.theory.noiseless import noiseless_density, noiseless_rotation
 
 

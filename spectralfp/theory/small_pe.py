@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from spectralfp.arrays import Array, one_of, positive_number, real_array
 from spectralfp.errors import UnsupportedError
-from spectralfp.theory._inputs import peclet_numbers, shape_factor, unit_vectors
+from spectralfp.theory.inputs import peclet_numbers, shape_factor, unit_vectors
 
 
 @dataclass(frozen=True, eq=False)
