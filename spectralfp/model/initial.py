@@ -44,7 +44,7 @@ class AngularGaussian:
         if a2.shape not in ((2, 2), (3, 3)):
             raise InputError(f"a2 must be 3×3 or 2×2, but its shape is {a2.shape}")
         # Each entry may be off by half of its last digit; one or two digits are taken as meant.
-        digits = next((k for k in range(2, 5) if np.abs(a2 - a2.round(k)).max() < 1e-12), 4)
+        digits = next((k for k in range(2, 5) if np.abs(a2 - a2.round(k)).max() < 1e-7), 4)
         slack = 1.01 * 10.0**-digits
         if np.abs(a2 - a2.T).max() > slack:
             raise InputError(

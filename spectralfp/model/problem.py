@@ -15,6 +15,7 @@ from spectralfp.model.particle import Spheroid
 from spectralfp.terms import Field, FolgarTucker, MaierSaupe, Potential, Term
 from spectralfp.terms.base import BuiltIn, name_of
 from spectralfp.terms.profile import Profile
+from spectralfp.terms.saved import stand_in
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,6 +112,15 @@ class Problem:
             raise InputError(
                 f"an attribute of {name_of(term)} hides its method drift or diffusion; rename it"
             )
+        if term.time_scale is not None:
+            positive_number(f"the time_scale of {name_of(term)}", term.time_scale)
+        if not isinstance(term, BuiltIn):
+            once, again = (stand_in(term, self.dim).samples for _ in range(2))
+            if not np.allclose(once, again, rtol=1e-12, atol=0):
+                raise InputError(
+                    f"{name_of(term)} gives different answers for the same instant; it must not "
+                    "draw random numbers or remember earlier calls, which come in any order"
+                )
         return term
 
     def _check_combination(self) -> None:
@@ -129,7 +139,11 @@ class Problem:
             if callable(self.diffusion):
                 raise UnsupportedError("the Maier-Saupe potential needs a uniform D, not a D(p)")
         potentials = [term for term in terms if isinstance(term, MaierSaupe | Field | Potential)]
-        may_diffuse = any(isinstance(t, FolgarTucker) or not isinstance(t, BuiltIn) for t in terms)
+        may_diffuse = any(
+            type(term).diffusion is not Term.diffusion
+            and not (isinstance(term, BuiltIn) and term.is_tensor)
+            for term in terms
+        )
         if potentials and not (self.diffusion or may_diffuse):
             raise InputError(
                 f"the drift of {potentials[0].label} is proportional to D, so it needs D > 0"

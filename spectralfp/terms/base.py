@@ -91,6 +91,15 @@ class BuiltIn(Term):
     ill_posed: ClassVar[str] = ""  # why its diffusion may be negative
     is_objective = True
 
+    def __init_subclass__(cls) -> None:
+        # The solvers know what each of ours is, and would take an heir for the same.
+        if not cls.__module__.startswith("spectralfp."):
+            parent = next(base for base in cls.__bases__ if issubclass(base, BuiltIn)).__name__
+            raise InputError(
+                f"{cls.__name__} must subclass Term, not {parent}; its methods may call those of "
+                f"a {parent}, as in {parent}(...).drift(at)"
+            )
+
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
             object.__setattr__(self, name, value)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spectralfp.arrays import Array, real_array, symmetric
+from spectralfp.arrays import Array, deviator, real_array, symmetric
 from spectralfp.errors import InputError
 from spectralfp.terms.base import BuiltIn, Instant, Term, name_of, times
 
@@ -102,6 +102,8 @@ def _from_user(
                 value = _checked(value, method, shape[-1], is_real)
             except InputError as error:
                 when = f" at t = {now:g}" if "time" in seen else ""
+                if "a2" in seen:
+                    when += f" at an a2 with the diagonal {a2[k].diagonal().round(3).tolist()}"
                 raise InputError(f"the {method} of {name_of(term)}{when}{error}") from None
             (matrices if value.ndim else numbers)[k] = value
     return numbers[()] if method == "diffusion" else None, matrices if matrices.any() else None
@@ -113,7 +115,9 @@ def _checked(value: Any, method: str, dim: int, is_real: bool) -> Array:
         wanted = f"a {dim}×{dim} matrix" + " or a number" * (method == "diffusion")
         raise InputError(f" must be {wanted} in {dim}D, but has the shape {value.shape}")
     if method == "drift":
-        return value
+        return deviator(value)  # a trace turns no particle, and would only shorten the steps
+    if not (is_real or value.ndim):
+        return np.abs(value)  # only its size is wanted, to forecast the resolution
     least = value
     if value.ndim:
         if np.abs(value - value.T).max() > 1e-10 * np.abs(value).max():

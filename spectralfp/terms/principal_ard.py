@@ -18,7 +18,7 @@ class PrincipalARD(BuiltIn):
 
     R holds the eigenvectors of a2, by falling eigenvalue; 2D uses the first two weights. Where two
     eigenvalues tie, both axes get the mean of their weights, and where all three do, the middle
-    weight. The change from that to the plain rule is smooth, and complete at a gap of 1e-4.
+    weight. The change from that to the plain rule is smooth, between gaps of 5e-5 and 1e-4.
     """
 
     label = "principal anisotropic diffusion"
@@ -35,8 +35,9 @@ class PrincipalARD(BuiltIn):
 
     def diffusion(self, at: Instant) -> Array:
         values, axes = np.linalg.eigh(at.a2)
-        gaps = np.clip((values[..., None, :] - values[..., None]) / _TIE, -1, 1)
-        # The step is flat at a tie, so that rounding cannot break a symmetry of the flow.
+        gaps = (values[..., None, :] - values[..., None]) / _TIE
+        # The step is flat around a tie, so that rounding cannot break a symmetry of the flow.
+        gaps = np.sign(gaps) * np.clip(2 * np.abs(gaps) - 1, 0, 1)
         steps = gaps**3 * (10 - 15 * np.abs(gaps) + 6 * gaps**2)
         ranks = (steps.sum(axis=-1) + values.shape[-1] - 1) / 2
         weights = np.interp(ranks, range(3), self.weights)

@@ -1,5 +1,6 @@
 """Terms as plain data, so that results reopen without pickle and without a user's code."""
 
+import inspect
 import math
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -62,7 +63,11 @@ def stand_in(term: Term, dim: int) -> Absent:
     """
     if isinstance(term, Absent):
         return term
-    attributes = {k: _plain(v) for k, v in getattr(term, "__dict__", {}).items() if k[0] != "_"}
+    attributes = {
+        name: _plain(getattr(term, name, None) if inspect.ismemberdescriptor(value) else value)
+        for name, value in inspect.getmembers_static(term)
+        if name[0] != "_" and not hasattr(Term, name)
+    }
     parameters = {name: value for name, value in attributes.items() if value is not None}
     samples: list[float] = []
     for k, scale in enumerate(np.geomspace(1e-3, 1e3, 13)):
