@@ -6,6 +6,8 @@ from scipy.special import elliprd
 from spectralfp.arrays import Array
 from spectralfp.errors import ConvergenceError
 
+ZERO_EIGENVALUE = 1e-15  # one of a2 that is smaller is rounding
+
 
 def frame_with_second_moment(a2: Array, least: float) -> tuple[Array, float]:
     """F, and the error that comes of raising eigenvalues to `least`, as no F gives a zero."""

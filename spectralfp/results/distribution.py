@@ -12,6 +12,7 @@ from spectralfp.model.axes import PLANES
 from spectralfp.results.base import contents_of
 from spectralfp.results.observables import Observables
 from spectralfp.results.orientations import OrientationTable, orientation_table
+from spectralfp.results.spikes import note_spikes
 
 
 class Distribution(Observables):
@@ -36,17 +37,20 @@ class Distribution(Observables):
         It integrates to 1 over the sphere, or over (-π/2, π/2).
         """
         vectors = self._densities.basis.vectors(directions)
+        self._note_spikes(needs_density=True)
         return self._densities.mean(lambda state: state.density(vectors))
 
     def in_plane_marginal(self, angles: Any) -> Array:
         """The density of the in-plane angle φ. It integrates to 1 over 2π; in 2D, over π."""
         vectors = CIRCLE.vectors(angles)
+        self._note_spikes(needs_density=True)
         return self._densities.mean(lambda x: marginals.in_plane(x, self._axes).density(vectors))
 
     def out_of_plane_marginal(self, angles: Any) -> Array:
         """The density of the angle δ out of the plane; cos(δ)/2 when isotropic (3D)."""
         self._require_dim("out_of_plane_marginal", 3)
         latitudes = real_array("angles", angles)
+        self._note_spikes(needs_density=True)
         if np.abs(latitudes).max(initial=0) > np.pi / 2 + 1e-12:
             raise InputError("out-of-plane angles must lie in [-π/2, π/2], in radians")
         return self._densities.mean(lambda x: marginals.out_of_plane(x, self._axes, latitudes))
@@ -84,7 +88,8 @@ class Distribution(Observables):
 
 def orientations_of(state: Distribution, rings: int | None, ql: float | None) -> OrientationTable:
     """A state's orientation table, together with its reach."""
-    densities = contents_of(state).densities
+    species, densities, *_ = contents_of(state)
+    note_spikes(densities, state.settings, species[0].axes)
 
     def up_to(lmax: int) -> Array:
         return densities.weights @ densities.harmonics(lmax)

@@ -11,6 +11,7 @@ from spectralfp.frames.moments import angle_averages
 from spectralfp.results.averages import ANGLE_AVERAGES
 from spectralfp.results.base import Result
 from spectralfp.results.layout import GROUP_PREFIX
+from spectralfp.results.spikes import note_spikes
 
 SCALARS = (
     "nematic_order",
@@ -100,18 +101,21 @@ class Observables(Result):
     @property
     def circular_mean(self) -> Any:
         """atan2(<sin 2φ>, <cos 2φ>) / 2, the mean of the in-plane angle."""
+        self._note_spikes()
         return self._half_angle(self._angle_average("cos_2phi"), self._angle_average("sin_2phi"))
 
     @property
     def out_of_plane_variance(self) -> Any:
         """<δ²> for the angle δ out of the plane; (π² - 8)/4 when isotropic (3D)."""
         self._require_dim("out_of_plane_variance", 3)
+        self._note_spikes()
         return self._angle_average("out_of_plane_variance")
 
     @property
     def peak_angle(self) -> Any:
         """The angle at which the density is greatest (2D)."""
         self._require_dim("peak_angle", 2)
+        self._note_spikes(needs_density=True)
         densities, peaks = self._densities, []
         for row, noise in np.ndenumerate(self._noise()):
             if densities.is_framed:
@@ -130,6 +134,7 @@ class Observables(Result):
         """
         if "mean_rotation" not in self._record:
             raise UnsupportedError("mean_rotation is defined in simple shear only")
+        self._note_spikes()
         return self._array("mean_rotation")
 
     @property
@@ -205,6 +210,10 @@ class Observables(Result):
     @property
     def _axes(self) -> Array:
         return self._species[0].axes
+
+    def _note_spikes(self, *, needs_density: bool = False) -> None:
+        if needs_density or self.method != "langevin":
+            note_spikes(self._densities, self._settings, self._axes)
 
     def _times(self) -> Array:
         return np.asarray(self._record.get("time", 0.0))

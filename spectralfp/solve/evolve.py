@@ -1,6 +1,7 @@
 """Transients of a distribution, and of one particle."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,7 +19,8 @@ from spectralfp.model.species import species_of
 from spectralfp.results import averages
 from spectralfp.results.base import MAX_BYTES_IN_MEMORY
 from spectralfp.results.history import History, stacked
-from spectralfp.solve.initial import Initial, initial_states
+from spectralfp.solve.carried import carried
+from spectralfp.solve.initial import Initial, initial_states, require_expanded
 from spectralfp.solve.options import Options, Rng, checked_times
 from spectralfp.solve.records import Snapshot, checkpoint_of, plainest, snapshot
 from spectralfp.solve.saved_run import Run, check_resume_options, run_to_file
@@ -66,10 +68,12 @@ def evolve(
         dynamics, method, tol, lmax, stepper, rng=rng, scheme=scheme, dt=dt, particles=particles
     )
     with parallel.single_threaded():
-        run = Run(problem, options, initial_states(species, initial, options), start, times)
+        starts = initial_states(dynamics, initial, options)
+        options = replace(options, rough_start=any(s.is_rough for s in starts) or None)
+        run = Run(problem, options, starts, start, times)
         if options.stepper == "imex":
             parallel.require_same("the imex stepper", run.outline())
-        course = _Course(run, dynamics)
+        course = _Course(run, dynamics, initial)
         if out is None:
             history = _in_memory(run, course.snapshots(0, {}))
         else:
@@ -130,10 +134,11 @@ def _in_memory(run: Run, snapshots: Iterator[Snapshot]) -> History:
 class _Course:
     """The species of one run, side by side."""
 
-    def __init__(self, run: Run, dynamics: list[Dynamics]) -> None:
+    def __init__(self, run: Run, dynamics: list[Dynamics], initial: Initial) -> None:
         self._run, self._dynamics, options = run, dynamics, run.options
         self._transients = [
-            Transient(options.engine(part), part, start, options.goal)
+            carried(part, initial, start, options.goal)
+            or Transient(options.engine(part), part, start, options.goal)
             for part, start in zip(dynamics, run.initial, strict=True)
             if options.method != "langevin"
         ]
@@ -155,4 +160,7 @@ class _Course:
                 )
         species = [part.species for part in self._dynamics]
         for time, *outputs in zip(times, *streams, strict=True):
+            for start, output in zip(run.initial, outputs, strict=True):
+                if isinstance(output, Solution):
+                    require_expanded(start, output.state)
             yield snapshot(run.problem, species, float(time), outputs)

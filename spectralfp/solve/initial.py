@@ -1,6 +1,7 @@
 """Turn whatever a user starts from into one state per species."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,18 @@ import numpy as np
 from spectralfp.accuracy.gauge import Gauge
 from spectralfp.accuracy.start import Start
 from spectralfp.arrays import Array, norm, real_array
-from spectralfp.bases import Basis
-from spectralfp.errors import InputError
-from spectralfp.frames.angular_gaussian import frame_with_second_moment
+from spectralfp.bases import CIRCLE, SPHERE, Basis
+from spectralfp.engines.dynamics import Dynamics
+from spectralfp.errors import ConvergenceError, InputError
+from spectralfp.frames.angular_gaussian import ZERO_EIGENVALUE, frame_with_second_moment
 from spectralfp.frames.expansion import Expansion, mirrors_of, with_mirrors
+from spectralfp.frames.harmonics import lab_lmax, reframed
 from spectralfp.model.initial import AngularGaussian, Watson
 from spectralfp.model.species import Species
 from spectralfp.results.base import contents_of
 from spectralfp.results.distribution import Distribution
 from spectralfp.results.history import History
+from spectralfp.results.spikes import ROUGH_START, blur_of
 from spectralfp.solve.options import Options
 
 Initial = (
@@ -32,11 +36,12 @@ Initial = (
 )
 _NAME = "the initial function"
 _SHARP_CONCENTRATION = 300  # a Watson beyond it is held in a frame
-_LIST_LMAX = {2: 4096, 3: 400}
+_ROUGH_LMAX = {2: 4096, 3: 400}
 
 
-def initial_states(species: Sequence[Species], initial: Initial, options: Options) -> list[Start]:
+def initial_states(dynamics: Sequence[Dynamics], initial: Initial, options: Options) -> list[Start]:
     """Where each species starts."""
+    species = [part.species for part in dynamics]
     basis, gauge = species[0].basis, Gauge(species[0].axes)
     if isinstance(initial, History):
         initial = initial[-1]
@@ -45,7 +50,7 @@ def initial_states(species: Sequence[Species], initial: Initial, options: Option
     if initial is None or (isinstance(initial, str) and initial == "isotropic"):
         start = Start(Expansion(basis, basis.isotropic(0)))
     elif isinstance(initial, AngularGaussian):
-        start = _from_a2(basis, np.array(initial.a2), options.tol)
+        return [_from_a2(part, np.array(initial.a2), options) for part in dynamics]
     elif isinstance(initial, Watson):
         start = _from_watson(basis, gauge, initial, options.tol)
     elif callable(initial):
@@ -62,6 +67,11 @@ def initial_states(species: Sequence[Species], initial: Initial, options: Option
     return [start] * len(species)
 
 
+def outlined(starts: Sequence[Start]) -> list[tuple[Any, ...]]:
+    """The starts as plain values, for ranks to compare."""
+    return [(s.state.coefficients, s.state.frame, s.error, s.particles) for s in starts]
+
+
 def _from_result(
     initial: Distribution, species: Sequence[Species], options: Options
 ) -> list[Start]:
@@ -70,7 +80,10 @@ def _from_result(
             f"the initial state is {initial.problem.dim}D, but the problem {species[0].dim}D"
         )
     contents = contents_of(initial)
-    starts = [Start(state, initial.error_estimate) for state in contents.densities.by_species()]
+    states, error = contents.densities.by_species(), initial.error_estimate
+    if ROUGH_START in initial.settings:  # its estimate covers the moments alone
+        error = max(error, blur_of(states, species[0].axes))
+    starts = [Start(state, error) for state in states]
     if options.method == initial.method == "langevin":
         if "particles" not in contents.internal:
             raise InputError(
@@ -87,11 +100,24 @@ def _from_result(
     return starts * (len(species) // len(starts))
 
 
-def _from_a2(basis: Basis, a2: Array, tol: float) -> Start:
+def _from_a2(dynamics: Dynamics, a2: Array, options: Options) -> Start:
+    basis = dynamics.basis
     if len(a2) != basis.dim:
         raise InputError(f"the initial a2 is {len(a2)}×{len(a2)}, but dim is {basis.dim}")
-    frame, error = frame_with_second_moment(a2, least=max(tol / 1000, 1e-14))
-    return Start(Expansion(basis, basis.isotropic(0), with_mirrors(frame, mirrors_of(a2))), error)
+    # A flow can widen what stands in for a zero, so that must lie far below the noise's own width.
+    share = min(1e-3, dynamics.peak_diffusion / dynamics.peak_drift if dynamics.peak_drift else 1)
+    frame, error = frame_with_second_moment(a2, least=max(share * options.tol, 1e-14))
+    state = Expansion(basis, basis.isotropic(0), with_mirrors(frame, mirrors_of(a2)))
+    values, axes = np.linalg.eigh(a2)
+    if options.method == "langevin" and values[0] <= ZERO_EIGENVALUE:
+        ring = CIRCLE.vectors(np.pi * (np.arange(2**16) + 0.5) / 2**16)
+        ring = ring * np.where(values > ZERO_EIGENVALUE, values, 0)[-2:] @ axes.T[-2:]
+        return Start(state, particles=ring / np.linalg.norm(ring, axis=1, keepdims=True))
+    needs_lab = options.stepper == "imex" or options.lmax or dynamics.species.fields
+    lmax = _ROUGH_LMAX[basis.dim]
+    if needs_lab and options.method != "langevin" and lab_lmax(state, options.tol) > lmax:
+        return Start(reframed(state, None, lmax), error, is_rough=True)
+    return Start(state, error)
 
 
 def _from_watson(basis: Basis, gauge: Gauge, watson: Watson, tol: float) -> Start:
@@ -112,25 +138,42 @@ def _from_watson(basis: Basis, gauge: Gauge, watson: Watson, tol: float) -> Star
 
 
 def _from_directions(basis: Basis, directions: Any) -> Start:
-    given = real_array("the initial directions", directions)
-    if basis.dim == 2 and given.ndim == 2 and given.shape[1] == 2:
-        if not given.any(axis=1).all():
-            raise InputError("the zero vector is not a direction")
-        given = basis.directions(given)
-    if given.ndim != basis.dim - 1 or not len(given):
-        raise InputError(
-            f"the initial directions must have the shape (n, {basis.dim}), or be n angles in 2D; "
-            f"not {given.shape}"
-        )
-    if (
-        given.shape == (3, 3)
-        and np.allclose(given, given.T, atol=0.01)
-        and abs(given.trace() - 1) < 0.02
-    ):
+    given, dim = real_array("the initial directions", directions), basis.dim
+    if given.shape == (dim, dim) and _looks_like_a2(given):
         raise InputError("the initial directions look like a tensor a2; give AngularGaussian(a2)")
-    vectors = basis.vectors(given)
-    coefficients = basis.from_samples(vectors, _LIST_LMAX[basis.dim])
+    if dim == 2 and given.ndim == 1 and len(given) != 2:  # two numbers may be a vector
+        if np.abs(given).max(initial=0) > 2 * np.pi + 0.01:
+            raise InputError(f"the initial angles must be in radians, but reach {given.max():g}")
+        given = basis.vectors(given)
+    if given.shape[1:] != (dim,) or not len(given):
+        raise InputError(
+            f"the initial directions must have the shape (n, {dim})"
+            + ", or be three or more angles" * (dim == 2)
+            + f"; not {given.shape}"
+        )
+    return _from_rows(basis, given.tobytes())
+
+
+def _looks_like_a2(rows: Array) -> bool:
+    are_unit = np.allclose(np.linalg.norm(rows, axis=1), 1, atol=0.02)
+    return np.allclose(rows, rows.T, atol=0.01) and abs(rows.trace() - 1) < 0.02 and not are_unit
+
+
+@lru_cache(maxsize=1)  # every pathline starts from the same list
+def _from_rows(basis: Basis, rows: bytes) -> Start:
+    given = np.frombuffer(rows).reshape(-1, basis.dim)
+    vectors = SPHERE.vectors(np.pad(given, ((0, 0), (0, 3 - basis.dim))))[:, : basis.dim]
+    coefficients = basis.from_samples(vectors, _ROUGH_LMAX[basis.dim])
     return Start(Expansion(basis, coefficients), is_rough=True, particles=vectors)
+
+
+def require_expanded(start: Start, state: Expansion) -> None:
+    """Past the degree to which a rough start is expanded, two resolutions would agree in error."""
+    if start.is_rough and state.lmax > 1.15 * start.state.lmax:
+        raise ConvergenceError(
+            f"the noise is too weak to smooth this start within lmax {start.state.lmax}; "
+            "loosen tol, or use the langevin method"
+        )
 
 
 def _expanded(

@@ -41,6 +41,7 @@ class Options:
     scheme: str | None = None
     dt: float | None = None
     particles: int | None = None
+    rough_start: bool | None = None  # whether `tol` covers a2 and a4 alone
 
     @classmethod
     def checked(

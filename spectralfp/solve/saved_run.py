@@ -14,16 +14,19 @@ from spectralfp.arrays import Array
 from spectralfp.errors import InputError, StorageError
 from spectralfp.model.mixture import Mixture
 from spectralfp.model.problem import Problem
+from spectralfp.model.species import Species, species_of
 from spectralfp.parallel.comparison import agree_to_rounding
 from spectralfp.parallel.signals import terminating_tidily, uninterrupted
 from spectralfp.results import layout
 from spectralfp.results.base import contents_of
 from spectralfp.results.history import History, stacked
+from spectralfp.solve.initial import outlined
 from spectralfp.solve.options import Options
 from spectralfp.solve.records import Snapshot, plainest
 from spectralfp.storage import archive
 from spectralfp.storage.files import PathLike, claimed, real_path
 from spectralfp.storage.journal import Journal
+from spectralfp.terms.base import BuiltIn
 
 _BUFFER_BYTES = 1 << 20
 
@@ -43,14 +46,22 @@ class Run(NamedTuple):
         for number, (state, _, _, particles) in enumerate(self.initial):
             arrays[f"initial_{number}"] = state.coefficients if particles is None else particles
             arrays |= {} if state.frame is None else {f"initial_frame_{number}": state.frame}
+        for number, part in enumerate(species_of(self.problem)):
+            if not all(isinstance(term, BuiltIn) for term in part.terms):
+                arrays[f"own_terms_{number}"] = _fingerprint(part, self.start, self.times[-1])
         return arrays
 
     def outline(self) -> dict[str, Any]:
         """All of it as plain values, for ranks to compare."""
-        initial = [
-            (s.state.coefficients, s.state.frame, s.error, s.particles) for s in self.initial
-        ]
-        return self._asdict() | {"initial": initial}
+        return self._asdict() | {"initial": outlined(self.initial)}
+
+
+def _fingerprint(species: Species, start: float, stop: float) -> Array:
+    """What the terms do along the run. An edit of their code, such as a moved switch, shows."""
+    times = start + (stop - start) * (np.arange(2048) + 0.5) / 2048
+    a2 = np.eye(species.dim) / species.dim
+    motion = species.motion(species.flow.index_at(times), times, a2, is_real=False)
+    return motion.packed().reshape(8, 256, -1).mean(axis=1)
 
 
 def run_to_file(
@@ -165,6 +176,8 @@ def _parameters(
         for name, values in plan.items()
         if name.startswith("initial_")
     }
+    own = [values.ravel() for name, values in sorted(plan.items()) if name.startswith("own_terms")]
+    initial |= {"what your own terms return": np.concatenate(own)} if own else {}
     outputs = {"the list of output times (--every)": times}
     return _problem_parameters(problem) | settings | course | outputs | initial
 
@@ -175,6 +188,7 @@ class _Writer:
     def __init__(self, run: Run, path: PathLike, done: int, in_lab: bool) -> None:
         self._run, self._done, self._in_lab = run, done, in_lab
         self._journal = Journal(path, keep_existing=done > 0) if parallel.is_root() else None
+        self._plan = run.plan_arrays()
         self._waiting: list[Snapshot] = []
         self._bytes = 0
 
@@ -197,7 +211,7 @@ class _Writer:
             return
         with uninterrupted():
             waiting, self._waiting, self._bytes = self._waiting, [], 0
-            internal = waiting[-1].internal | self._run.plan_arrays() if publishing else {}
+            internal = waiting[-1].internal | self._plan if publishing else {}
             problem, record = self._run.problem, stacked([state.record for state in waiting])
             record = plainest(problem, record) if self._in_lab else record
             if self._in_lab and publishing:

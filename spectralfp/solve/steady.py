@@ -23,7 +23,7 @@ from spectralfp.model.species import species_of
 from spectralfp.results import averages
 from spectralfp.results.distribution import Distribution
 from spectralfp.results.spectrum import Spectrum
-from spectralfp.solve.initial import Initial, initial_states
+from spectralfp.solve.initial import Initial, initial_states, outlined
 from spectralfp.solve.options import Options, Rng, harmonic_where_possible
 from spectralfp.solve.records import plainest, snapshot
 
@@ -79,9 +79,10 @@ def solved(
     """`steady`, with its options checked."""
     species = [part.species for part in dynamics]
     with parallel.single_threaded():
-        starts = initial_states(species, initial, options)
+        starts = initial_states(dynamics, initial, options)
         if options.stepper == "imex":
-            parallel.require_same("the imex stepper", {"problem": problem, "options": options})
+            posed = {"problem": problem, "options": options, "initial": outlined(starts)}
+            parallel.require_same("the imex stepper", posed)
         outputs = [_solve(part, options, starts[k], goal, k) for k, part in enumerate(dynamics)]
         record, internal = snapshot(problem, species, None, outputs)
     state = Distribution(problem, options.settings(), plainest(problem, record), internal)
