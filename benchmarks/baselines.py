@@ -1,6 +1,10 @@
 """What spectralfp is measured against, written as a researcher would write it."""
 
+from collections.abc import Callable
+
 import numpy as np
+
+SHEAR = np.array([[0.0, 1, 0], [0, 0, 0], [0, 0, 0]])
 
 
 def plain_dedalus_steady_a2(pe: float, lmax: int, tol: float) -> np.ndarray:
@@ -31,19 +35,38 @@ def plain_dedalus_steady_a2(pe: float, lmax: int, tol: float) -> np.ndarray:
             return a2
 
 
-def ibof_startup_a2(pe: float, times: np.ndarray, tol: float) -> np.ndarray:
-    """Needles in shear by fiberoripy's IBOF closure; at rate 1, Folgar-Tucker's C_I is 1/Pe."""
+def ibof_a2(
+    gradient: Callable[[float], np.ndarray],
+    times: np.ndarray,
+    beta: float,
+    *,
+    diffusion: float = 0.0,
+    interaction: float = 0.0,
+    method: str = "RK45",
+    tol: float = 1e-6,
+) -> np.ndarray:
+    """From isotropy at the first of `times`, by fiberoripy's IBOF closure."""
     from fiberoripy.closures import IBOF_closure
     from fiberoripy.orientation import folgar_tucker_ode
     from scipy.integrate import solve_ivp
 
-    gradient = np.array([[0.0, 1, 0], [0, 0, 0], [0, 0, 0]])
-    strain, spin = (gradient + gradient.T) / 2, (gradient - gradient.T) / 2
+    def rate(time: float, flat: np.ndarray) -> np.ndarray:
+        a2, now = flat.reshape(3, 3), gradient(time)
+        strain, spin = (now + now.T) / 2, (now - now.T) / 2
+        change = folgar_tucker_ode(a2, IBOF_closure(a2), strain, spin, beta, Ci=interaction)
+        return (change + 2 * diffusion * (unit - 3 * a2)).ravel()
 
-    def rate(_: float, flat: np.ndarray) -> np.ndarray:
-        a2 = flat.reshape(3, 3)
-        return folgar_tucker_ode(a2, IBOF_closure(a2), strain, spin, 1.0, Ci=1 / pe).ravel()
-
-    start = np.eye(3).ravel() / 3
-    solution = solve_ivp(rate, times[[0, -1]], start, "DOP853", times, rtol=tol, atol=tol)
+    unit = np.eye(3)
+    solution = solve_ivp(rate, times[[0, -1]], unit.ravel() / 3, method, times, rtol=tol, atol=tol)
     return solution.y.T.reshape(-1, 3, 3)
+
+
+def between_rows(times: np.ndarray, gradients: np.ndarray) -> Callable[[float], np.ndarray]:
+    """A table's gradient, linear between its rows."""
+
+    def gradient(time: float) -> np.ndarray:
+        row = min(times.searchsorted(time, "right"), len(times) - 1)
+        share = (time - times[row - 1]) / (times[row] - times[row - 1])
+        return (1 - share) * gradients[row - 1] + share * gradients[row]
+
+    return gradient

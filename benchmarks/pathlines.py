@@ -16,6 +16,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from baselines import between_rows, ibof_a2
 
 import spectralfp as sfp
 
@@ -44,27 +45,9 @@ def write_lines(path: Path, count: int) -> None:
             np.savetxt(file, np.column_stack(columns), "%.9g", ",")
 
 
-def ibof_a2(gradients: np.ndarray) -> np.ndarray:
-    """By fiberoripy's IBOF closure, stepped by RK45 at 1e-6."""
-    from fiberoripy.closures import IBOF_closure
-    from fiberoripy.orientation import folgar_tucker_ode
-    from scipy.integrate import solve_ivp
-
-    def rate(t: float, flat: np.ndarray) -> np.ndarray:
-        row, share = divmod(min(t / TIMES[1], len(TIMES) - 1 - 1e-9), 1)
-        gradient = (1 - share) * gradients[int(row)] + share * gradients[int(row) + 1]
-        strain, spin, a2 = (
-            (gradient + gradient.T) / 2,
-            (gradient - gradient.T) / 2,
-            flat.reshape(3, 3),
-        )
-        return folgar_tucker_ode(
-            a2, IBOF_closure(a2), strain, spin, FIBRE.beta, Ci=INTERACTION
-        ).ravel()
-
-    start = np.eye(3).ravel() / 3
-    solution = solve_ivp(rate, TIMES[[0, -1]], start, "RK45", TIMES, rtol=1e-6, atol=1e-6)
-    return solution.y.T.reshape(-1, 3, 3)
+def closure_a2(line: int) -> np.ndarray:
+    gradient = between_rows(TIMES, gradients_of(line))
+    return ibof_a2(gradient, TIMES, FIBRE.beta, interaction=INTERACTION)
 
 
 def peak_mib() -> float:
@@ -105,10 +88,10 @@ def main(count: int) -> None:
         many = job(folder, "many.csv")
         print(f"memory: {one['mib']:.0f} MiB, and {many['mib']:.0f} MiB at {10 * count:,} lines")
 
-    ibof_a2(gradients_of(0))
+    closure_a2(0)
     began = time.perf_counter()
     for line in range(count):
-        ibof_a2(gradients_of(line))
+        closure_a2(line)
     seconds = time.perf_counter() - began
     print(f"IBOF: {seconds:.1f} s, {seconds / one['seconds']:.2f} times the time of one rank")
 
@@ -117,7 +100,7 @@ def main(count: int) -> None:
         flow = sfp.flows.table(TIMES, gradients=gradients_of(line))
         posed = sfp.Problem(flow=flow, particle=FIBRE, interaction=INTERACTION)
         exact = sfp.evolve(posed, TIMES, method="harmonic", tol=1e-7).a2
-        errors.append([np.abs(a2 - exact).max() for a2 in (found, ibof_a2(gradients_of(line)))])
+        errors.append([np.abs(a2 - exact).max() for a2 in (found, closure_a2(line))])
     ours, theirs = np.max(errors, axis=0)
     print(f"error in a2 on the first {len(errors)} lines: {ours:.0e}; IBOF {theirs:.0e}")
 

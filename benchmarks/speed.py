@@ -7,34 +7,21 @@ thread. Imports are not timed, except in the row that times whole processes.
 """
 
 import compileall
-import json
 import os
 import resource
 import subprocess
 import sys
 import tempfile
 import time
-import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from baselines import ibof_startup_a2, plain_dedalus_steady_a2
+from harness import Measurement, main, measure, report, timed
 
 import spectralfp as sfp
 
-Measurement = dict[str, Any]
 TIMES = np.linspace(0.2, 20, 100)
-
-
-def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
-    """The least time of several runs, and the last result."""
-    seconds = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        result = work()
-        seconds.append(time.perf_counter() - began)
-    return min(seconds), result
 
 
 def needles(pe: float) -> sfp.Problem:
@@ -166,35 +153,6 @@ def whole_process(*arguments: str) -> Measurement:
     return {"seconds": seconds, "kibibytes": resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss}
 
 
-def measure(function: Callable[..., Measurement], *arguments: Any, ranks: int = 1) -> Measurement:
-    """Call `function` in a new process, or an MPI job."""
-    environment = os.environ | {"OMP_NUM_THREADS": "1", "OMPI_MCA_rmaps_base_oversubscribe": "1"}
-    if os.geteuid() == 0:
-        environment |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
-    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
-    with tempfile.NamedTemporaryFile("r") as file:
-        call = json.dumps([file.name, function.__name__, *arguments])
-        subprocess.run(
-            [*launcher, sys.executable, __file__, "--call", call], env=environment, check=True
-        )
-        return json.load(file)
-
-
-def report(work: str, ours: Measurement, baseline: Measurement, target: float) -> None:
-    """`target` is the least acceptable ratio of the baseline's time to ours."""
-
-    def cell(result: Measurement) -> str:
-        note = f", {result['note']}" if "note" in result else ""
-        return f"{result['seconds']:.3g} s, {result['kibibytes'] / 1024:.0f} MiB{note}"
-
-    ratio = baseline["seconds"] / ours["seconds"]
-    verdict = "met" if ratio >= target else "NOT met"
-    print(
-        f"| {work} | {cell(ours)} | {cell(baseline)} | {ratio:.3g} | {target:.3g}, {verdict} |",
-        flush=True,
-    )
-
-
 def row_dedalus() -> None:
     plain = measure(dedalus_steady, "plain")
     report("Dedalus steady, Pe 100", measure(dedalus_steady, "auto"), plain, 50)
@@ -249,27 +207,5 @@ def row_process() -> None:
     report("Whole process", measure(whole_process, *command), baseline, 1 / 2)
 
 
-def main(arguments: list[str]) -> None:
-    if arguments[:1] == ["--call"]:
-        warnings.simplefilter("error", sfp.AccuracyWarning)
-        path, name, *values = json.loads(arguments[1])
-        result = globals()[name](*values)
-        result.setdefault("kibibytes", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-        if sfp.is_root():
-            with open(path, "w") as file:
-                json.dump(result, file)
-        return
-    rows = {
-        name.removeprefix("row_"): row for name, row in globals().items() if name.startswith("row_")
-    }
-    if not set(arguments) <= rows.keys():
-        sys.exit(f"{__doc__}\nRows: {', '.join(rows)}")
-    print(
-        "| Work | spectralfp | Baseline | Speed ratio | Target |\n|---|---|---|---|---|", flush=True
-    )
-    for name in arguments or rows:
-        rows[name]()
-
-
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main(globals())

@@ -66,7 +66,7 @@ def one_of(name: str, value: Any, choices: Any) -> Any:
 
 def norm(values: Array) -> float:
     """The Euclidean norm of all entries."""
-    return float(np.linalg.norm(values))
+    return math.sqrt(np.vdot(values, values).real)
 
 
 def resized(vectors: Array, size: int) -> Array:

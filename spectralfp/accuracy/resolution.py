@@ -105,6 +105,10 @@ class Pair:
         # Where the finer state nearly serves as the next coarser one, it is taken.
         return self._from_coarse(coarse if coarse > 1.1 * self.fine else self.fine)
 
+    def coarsened(self) -> "Pair":
+        """The pair whose finer resolution is this one's coarser."""
+        return replace(self, coarse=self._coarser(self.coarse), fine=self.coarse)
+
     def choose(self, coarse: Expansion, fine: Expansion, gap: float) -> tuple[Expansion, float]:
         """The state to return and its error, given the distance between the two."""
         if self.fixed == self.coarse:

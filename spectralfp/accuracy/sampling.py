@@ -42,12 +42,11 @@ def default_steps(dynamics: Dynamics, scheme: str, tol: float) -> Array:
         # Jeffery's step is exact, so only the rate at which it reshapes the noise matters.
         rate = np.maximum(forecast.slow_rates(dynamics)[1], rate / 8)
     step = 3 * np.sqrt(tol) / (rate + 6 * dynamics.peak_diffusion + 1e-100)
-    # With a field or a tensor C the noise step is of first order.
+    # With a field the noise step is of first order.
     roughness = species.profile.curvature if species.profile else 0.0
     roughness += dynamics.peak_diffusion * (
         species.potential.curvature / 4 if species.potential else 0
     )
-    roughness += 6 * dynamics.peak_diffusion * dynamics.has_tensor
     return np.minimum(step, 2 * tol / (roughness or 1e-100))
 
 

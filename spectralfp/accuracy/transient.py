@@ -9,6 +9,7 @@ import numpy as np
 
 from spectralfp import progress
 from spectralfp.accuracy import forecast
+from spectralfp.accuracy.easing import Easing
 from spectralfp.accuracy.gauge import ROUNDING, Gauge
 from spectralfp.accuracy.resolution import Goal, Pair, Solution
 from spectralfp.accuracy.start import Start
@@ -59,7 +60,8 @@ class Transient:
     """The states of one species at `times`, from the beginning or from a checkpoint.
 
     When the two runs part, a finer pair takes over; outputs already given were within `tol` and
-    stand. It may also change from the lab to a frame, or back.
+    stand. It may also change from the lab to a frame, or back. In a frame, where the cost grows
+    fastest, a coarser pair takes over again when it can.
     """
 
     def __init__(self, engine: Engine, dynamics: Dynamics, start: Start, goal: Goal) -> None:
@@ -90,12 +92,13 @@ class Transient:
             point, step_tol = _Point.restored(basis, checkpoint), float(checkpoint["step_tol"])
             pair, origin, lost = self._first(point.fine.frame is not None)
             pair = replace(pair, coarse=point.coarse.lmax, fine=point.fine.lmax)
-        given, safe, failed_at = 0, origin, -np.inf
+        given, safe, failed_at, easing = 0, origin, -np.inf, Easing(self._gauge, tol)
         while True:
             stops = _with_checks(self._dynamics, point.time, times[given:])
             runs, stepping_error = self._runs(pair, point, stops, step_tol)
             # What a fixed lmax cuts off the initial state is lost to both runs alike.
-            cut_off = self._gauge.distance(origin.fine.cut(pair.fine), origin.fine)
+            first, is_cut = origin.fine, pair.fixed or point is origin
+            cut_off = self._gauge.distance(first.cut(pair.fine), first) if is_cut else 0.0
             for stop, fine, coarse in zip(stops, *runs, strict=True):
                 share = (stop - self._begin) / (self._end - self._begin or 1)
                 progress.report(f"t = {stop:.6g} at lmax {pair.fixed or pair.fine}", share)
@@ -105,11 +108,17 @@ class Transient:
                 if not (pair.fixed or error <= tol):
                     break
                 point = _Point(stop, fine, coarse)
-                safe = point if gap < _SAFE_SHARE * tol else safe
+                is_safe = gap < _SAFE_SHARE * tol and not easing.is_on_trial
+                safe = point if is_safe else safe
                 if stop == times[given]:
                     yield Solution(state, error + self._start.error, moments, point.saved(step_tol))
                     if (given := given + 1) == len(times):
                         return
+                if lighter := easing.lighter(pair, fine, is_safe):
+                    break
+            if error <= tol and lighter:
+                pair = lighter
+                continue
             try:
                 finer = self._refined(pair, fine, error, step_tol)
             except ConvergenceError as failure:
@@ -118,6 +127,7 @@ class Transient:
                 _, origin, lost = self._first(finer.is_framed)
             if finer.is_framed != pair.is_framed or stop <= failed_at:
                 safe = origin  # the error that `safe` carries has grown too much since
+            easing.note_failure(finer)
             pair, point, failed_at, step_tol = finer, safe, stop, step_tol / 3
 
     def _lab_need(self) -> float:
@@ -198,7 +208,7 @@ class Transient:
         elif self._may_switch and not pair.is_framed and self._wants_frame(pair.coarse / 1.5):
             self._may_switch, self._in_lab = False, np.inf
             return self._first(is_framed=True)[0]
-        if step_tol < tol / 20 and np.isfinite(error):
+        if step_tol < tol / 20 and np.isfinite(error) and not self._start.is_rough:
             is_resolved = (
                 self._gauge.needed_lmax(fine, max(4 * ROUNDING, tol / 1e4)) < pair.coarse / 3
             )

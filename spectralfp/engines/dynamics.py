@@ -6,6 +6,7 @@ whether the equation is linear, its symmetries, its scales, and where it is smoo
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -76,12 +77,13 @@ class Dynamics:
         self.peak_diffusion = float(self.diffusion_bounds.max())
 
     def motion(
-        self, span: int = 0, time: float = 0.0, a2: Array | None = None, *, is_real: bool = True
+        self, span: int = 0, time: Any = 0.0, a2: Array | None = None, *, is_real: bool = True
     ) -> Motion:
-        """M, d and C at a time within a span; without `a2`, for a typical ordered state."""
+        """M, d and C at one or many times in a span; without `a2`, for a typical ordered state."""
         if self._margin:
             left, right = self.spans.left[span], self.spans.right[span]
-            time = min(max(time, left + self._margin), right - self._margin)
+            margin = min(self._margin, (right - left) / 2)
+            time = np.clip(time, left + margin, right - margin)
         reads: Reads = {}
         at = partial(self.species.motion, self.spans.piece[span], time, reads=reads)
         if a2 is None or not is_real:

@@ -12,12 +12,13 @@ depend on the degrees. So the eight parts of ρ and the Laplacian make up every 
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array as Matrix
 
-from spectralfp.arrays import Array
+from spectralfp.arrays import Array, resized, symmetric
 from spectralfp.bases import Basis
 from spectralfp.engines.modes import DUALS, PARTS, Modes
 from spectralfp.linalg.factorization import Factorizer
@@ -72,7 +73,7 @@ class Generator:
         drift, spread, mean, loss = self._weights(motion)
         diagonal = mean * (self._laplacian + 2 * self._dim * (self.frame is not None))
         total = sparse.diags_array(diagonal, format="csr")
-        if spread.any():
+        if spread is not None and spread.any():
             total = total + hessian(self._combined(spread), self._wide)
         if self.frame is not None:
             total = self._metric @ total - sparse.diags_array(loss * self._is_massless)
@@ -82,21 +83,24 @@ class Generator:
         return total if self.frame is None else total[: self._size, : self._size]
 
     def apply(self, motion: Motion, state: Array, *, has_fixed_part: bool = True) -> Array:
-        """``matrix(motion) @ state``, without adding up the matrix; D(p) is the fixed part."""
+        """``matrix(motion) @ state``, without adding up the matrix; D(p) is the fixed part.
+
+        A stack of motions acts on as many rows of states.
+        """
         drift, spread, mean, loss = self._weights(motion)
-        whole = state if self.frame is None else np.append(state, self._beyond)
-        rate = mean * self._laplacian * whole
-        if motion.tensor is not None or self.frame is not None:
-            rate += spread @ (self._stacked_hessians @ whole).reshape(len(spread), -1)
+        whole = (state if self.frame is None else resized(state, len(self._wide))).T
+        column = (slice(None), *[None] * (state.ndim - 1))
+        rate = mean * self._laplacian[column] * whole
+        if spread is not None:
+            rate += _mixed(spread, self._stacked_hessians @ whole)
         if self.frame is not None:
             rate = self._metric @ (rate + 2 * self._dim * mean * whole)
-            rate -= loss * self._is_massless * whole
-        rate += drift @ (self._stacked @ whole).reshape(len(drift), -1)
+            rate -= loss * self._is_massless[column] * whole
+        rate += _mixed(drift, self._stacked @ whole)
         if self._fields is not None:
-            rate += has_fixed_part * (self._fields[0] @ state) + motion.diffusion * (
-                self._fields[1] @ state
-            )
-        return rate[: self._size]
+            fixed, scaled = (field @ whole for field in self._fields)
+            rate += has_fixed_part * fixed + motion.diffusion * scaled
+        return rate[: self._size].T
 
     def factorizer(
         self, matrix: Matrix, among: Array | None = None, update: tuple[Array, Array] | None = None
@@ -107,21 +111,22 @@ class Generator:
             return UpdatedFactorizer(matrix, update, among, *self.modes.numbers)
         return Factorizer(matrix, among, *self.modes.numbers)
 
-    def _weights(self, motion: Motion) -> tuple[Array, Array, float, float]:
+    def _weights(self, motion: Motion) -> tuple[Array, Array | None, Any, Any]:
         """The shares of the parts in Y and in K, the mean eigenvalue of K, and 2 tr T."""
         drift = motion.drift
         if motion.tensor is None and self._inverse is None:
-            return self._duals @ drift.ravel(), np.zeros(0), motion.diffusion, 0.0
+            return self._shares(drift), None, motion.diffusion, 0.0
         whole = spread = motion.whole_diffusion()
         if motion.tensor is not None:
             drift = drift - (self._dim + 2) * motion.tensor
         if self._inverse is not None and self.frame is not None:
-            drift, spread = (
-                self._inverse @ drift @ self.frame,
-                self._inverse @ whole @ self._inverse.T,
-            )
-        shares = self._duals @ (spread + spread.T).ravel() / 2
-        return self._duals @ drift.ravel(), shares, spread.trace() / self._dim, 2 * whole.trace()
+            drift = self._inverse @ drift @ self.frame
+            spread = self._inverse @ whole @ self._inverse.T
+        mean, loss = np.linalg.trace(spread) / self._dim, 2 * np.linalg.trace(whole)
+        return self._shares(drift), self._shares(symmetric(spread)), mean, loss
+
+    def _shares(self, matrices: Array) -> Array:
+        return matrices.reshape(*matrices.shape[:-2], -1) @ self._duals.T
 
     def _part(self, kind: int) -> Matrix:
         if kind not in self._parts:
@@ -137,16 +142,12 @@ class Generator:
         """Multiplication by q·Bq, but for the mass, which does not change."""
         assert self.frame is not None
         metric = self.frame.T @ self.frame
-        varying = product(self._combined(self._duals @ (metric + metric.T).ravel() / 2), self._wide)
+        varying = product(self._combined(self._shares(symmetric(metric))), self._wide)
         return varying + sparse.diags_array(metric.trace() / self._dim * self._is_massless)
 
     @cached_property
     def _is_massless(self) -> Array:
         return 1.0 * (self._wide.numbers[0] > 0)
-
-    @cached_property
-    def _beyond(self) -> Array:
-        return np.zeros(len(self._wide) - self._size)
 
     @cached_property
     def _stacked(self) -> Matrix:
@@ -184,6 +185,12 @@ def hessian(strain: Matrix, modes: Modes) -> Matrix:
 def product(strain: Matrix, modes: Modes) -> Matrix:
     """Multiplication by q·Sq, from ρ(S)."""
     return _scaled(strain, product_factors(*_degrees(strain, modes), modes.basis.dim))
+
+
+def _mixed(shares: Array, images: Array) -> Array:
+    """Add up the images under each part, which lie one below the other."""
+    images = images.reshape(shares.shape[-1], -1, *images.shape[1:])
+    return shares @ images if images.ndim == 2 else np.einsum("...k,kn...->n...", shares, images)
 
 
 def _degrees(matrix: Matrix, modes: Modes) -> tuple[Array, Array]:

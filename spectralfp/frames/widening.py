@@ -9,7 +9,7 @@ import numpy as np
 from spectralfp.arrays import Array
 from spectralfp.terms.motion import Motion
 
-_WIDENING = 20.0  # below 6 the equation is stiff, and at 100 the frame is too round
+WIDENING = 20.0  # below 6 the equation is stiff, and at 100 the frame is too round
 _ALONG_VORTICITY = 4.0
 
 
@@ -21,7 +21,7 @@ def frame_noise(motion: Motion) -> Array:
         if motion.tensor is None
         else np.linalg.eigvalsh(motion.whole_diffusion())[..., 0]
     )
-    extra = _WIDENING * np.maximum(least, 0.0)
+    extra = WIDENING * np.maximum(least, 0.0)
     noise = extra[..., None, None] * np.eye(drift.shape[-1])
     if drift.shape[-1] == 2:
         return noise

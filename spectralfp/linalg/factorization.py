@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -38,11 +39,20 @@ class Factorizer:
         """A itself."""
         return self._whole[self._among][:, self._among]
 
+    @cached_property
+    def _with_diagonal(self) -> tuple[sparse.csc_array, Array]:
+        """A with all of its diagonal stored, and which entries those are."""
+        marked = self._ordered + 1j * sparse.eye_array(self.size, format="csc")
+        marked.sort_indices()
+        return marked.real, marked.data.imag.copy()
+
     def solver(self, shift: complex = 0.0, *, pivoting: bool = False) -> Solver:
         """Factorise A - shift. Without pivoting it is several times faster, but loses digits."""
         matrix = self._ordered
         if shift:
-            matrix = matrix - shift * sparse.eye_array(self.size, format="csc")
+            pattern, diagonal = self._with_diagonal
+            matrix = copy(pattern)  # shares its indices
+            matrix.data = pattern.data - shift * diagonal
         try:
             if pivoting:
                 factors = splu(matrix)

@@ -24,12 +24,16 @@ class UpdatedFactorizer(Factorizer):
         return super().matrix + sparse.csr_array(self._columns) @ sparse.csr_array(self._rows)
 
     def solver(self, shift: complex = 0.0, *, pivoting: bool = False) -> Solver:
-        solve = super().solver(shift, pivoting=pivoting)
-        images = solve(self._columns.astype(type(shift)))
-        weights = np.linalg.pinv(np.eye(len(self._rows)) + self._rows @ images, 1e-16) @ self._rows
+        return updated(super().solver(shift, pivoting=pivoting), self._columns, self._rows)
 
-        def solve_updated(right_side: Array) -> Array:
-            plain = solve(right_side)
-            return plain - images @ (weights @ plain)
 
-        return solve_updated
+def updated(solve: Solver, columns: Array, rows: Array) -> Solver:
+    """From a solver for A, one for A + columns @ rows."""
+    images = solve(columns)
+    weights = np.linalg.lstsq(np.eye(len(rows)) + rows @ images, np.eye(len(rows)), 1e-16)[0] @ rows
+
+    def solve_updated(right_side: Array) -> Array:
+        plain = solve(right_side)
+        return plain - images @ (weights @ plain)
+
+    return solve_updated

@@ -2,22 +2,22 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from spectralfp.arrays import Array, norm, resized
+from spectralfp.arrays import Array, norm
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.generator import Generator, MatrixEngine
-from spectralfp.engines.modes import DUALS, PARTS, Modes
+from spectralfp.engines.modes import Modes
 from spectralfp.linalg.factorization import Factorizer, Solver
 from spectralfp.linalg.krylov import ExponentialStepper
 from spectralfp.memory import require_room_for_factors
 from spectralfp.stepping.ode import RungeKutta
 from spectralfp.stepping.radau import Radau
-from spectralfp.stepping.stepper import EPSILON, FixedStepper
+from spectralfp.stepping.stepper import EPSILON, NUDGE, FixedStepper
+from spectralfp.stepping.turning import Turning
 from spectralfp.terms.motion import Motion
-
-_NUDGE = 1e-6  # of a2, over which a mean field is differenced
 
 
 class MatrixStepper(FixedStepper):
@@ -51,23 +51,22 @@ class MatrixStepper(FixedStepper):
         rounding = mass_free(solve, noise * (abs(matrix) @ np.abs(state)))
         return self.modes.expand(state), self.modes.expand(np.abs(change) + np.abs(rounding))
 
-    def rate(self, span: int, time: float, state: Array) -> Array:
-        """dφ/dt."""
+    def rate(self, span: int, time: Any, state: Array) -> Array:
+        """dφ/dt, for one state or for rows of them, each at its own time."""
         return self.generator.apply(self.motion(span, time, state), state)
 
     def linearised(self, span: int, time: float, state: Array) -> Callable[..., Factorizer]:
         """Solvers for the derivative of dφ/dt with respect to the state, among any modes."""
         matrix = self.generator.matrix(self.motion(span, time, state))
-        columns, rows, dim = [], [], self.modes.basis.dim
-        for kind in self.modes.kinds if self.dynamics.is_nonlinear else ():
-            if not PARTS[dim][kind].is_spin:
-                a2, nudge = self.a2(state), _NUDGE * PARTS[dim][kind].matrix
-                ahead, behind = (self.dynamics.motion(span, time, a2 + x) for x in (nudge, -nudge))
-                slope = Motion.unpacked((ahead.packed() - behind.packed()) / (2 * _NUDGE))
-                columns.append(self.generator.apply(slope, state, has_fixed_part=False))
-                rows.append(resized(np.tensordot(DUALS[dim][kind], self.a2_weights), len(state)))
-        update = (np.transpose(columns), np.array(rows)) if rows else None
-        return partial(self.generator.factorizer, matrix, update=update)
+        if not self.dynamics.is_nonlinear:
+            return partial(self.generator.factorizer, matrix)
+        parts, rows = self.a2_parts(len(state))
+        nudged = self.dynamics.motion(
+            span, time, self.a2(state) + NUDGE * np.array([parts, -parts])
+        )
+        slopes = Motion.unpacked(np.subtract(*nudged.packed()) / (2 * NUDGE))
+        columns = self.generator.apply(slopes, np.tile(state, (len(rows), 1)), has_fixed_part=False)
+        return partial(self.generator.factorizer, matrix, update=(columns.T, rows))
 
     def _advance_in(
         self, span: int, state: Array, start: float, times: Array, tol: float
@@ -87,6 +86,12 @@ class MatrixStepper(FixedStepper):
             for reached in stepper.advance(state[1:], times - start, 0.1 * tol):
                 yield np.concatenate([state[:1], reached])
         elif is_stiff(dynamics, advection, stiffness, duration / len(times), duration):
+            is_free = self.frame is None and not dynamics.species.fields
+            if is_free and dynamics.has_nonlinear_drift and pace * duration > 300:
+                yield from Turning(self, self.generator, span, pace).advance(
+                    state, start, times, tol
+                )
+                return
 
             def linearised(time: float, state: Array) -> Callable[[complex], Solver]:
                 solver = self.linearised(span, time, state)().solver

@@ -6,7 +6,7 @@ order takes few steps, and so needs few of them.
 
 from collections.abc import Callable, Iterator
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -45,14 +45,17 @@ def _tableau() -> _Tableau:
 
 
 class Radau:
-    """Solves dy/dt = rate(t, y). The length of the last step is carried from span to span."""
+    """Solves dy/dt = rate(t, y), for a rate that also takes rows of y.
+
+    The length of the last step is carried from span to span.
+    """
 
     def __init__(self, linearised: Linearisation, first_step: float) -> None:
         self._linearised, self._step = linearised, first_step
 
     def advance(
         self,
-        rate: Callable[[float, Array], Array],
+        rate: Callable[[Any, Array], Array],
         state: Array,
         start: float,
         times: Array,
@@ -99,12 +102,12 @@ class Radau:
 
 
 def _allowance(tol: float) -> float:
-    """The estimate is of a far lower order than the step, so it may exceed `tol` a little."""
-    return max(10 * tol, 1e-12)
+    """The estimate goes as the 8th power of the step, but the error as the 14th."""
+    return 0.05 * tol**0.6
 
 
 def _collocate(
-    rate: Callable[[float, Array], Array],
+    rate: Callable[[Any, Array], Array],
     solvers: list[Solver],
     state: Array,
     stages: Array,
@@ -116,8 +119,7 @@ def _collocate(
     tableau, previous = _tableau(), np.inf
     for iteration in range(1, _MAX_ITERATIONS):
         with np.errstate(all="ignore"):
-            points = zip(time + step * tableau.nodes, state + stages, strict=True)
-            rates = np.array([rate(*point) for point in points])
+            rates = rate(time + step * tableau.nodes, state + stages)
             parts = tableau.split @ (tableau.derivative @ stages / step - rates)
             parts[0] = solvers[0](parts[0].real)
             parts[1:] = [solve(part) for solve, part in zip(solvers[1:], parts[1:], strict=True)]

@@ -3,17 +3,19 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from spectralfp.arrays import Array
+from spectralfp.arrays import Array, resized
 from spectralfp.engines.dynamics import Dynamics
-from spectralfp.engines.modes import Modes
+from spectralfp.engines.modes import DUALS, PARTS, Modes
 from spectralfp.frames.expansion import Expansion
 from spectralfp.frames.moments import second_moment_weights
 from spectralfp.terms.motion import Motion
 
 EPSILON = float(np.finfo(float).eps)
+NUDGE = 1e-6  # of a2, over which a mean field is differenced
 
 
 class Stepper(ABC):
@@ -66,10 +68,17 @@ class FixedStepper(Stepper):
         return Expansion(self.modes.basis, self.modes.expand(state), self.frame)
 
     def a2(self, state: Array) -> Array:
-        """The second moment of a state."""
-        return self.a2_weights @ state[: self.a2_weights.shape[-1]]
+        """The second moment of a state, or of each row of states."""
+        return np.inner(state[..., : self.a2_weights.shape[-1]], self.a2_weights)
 
-    def motion(self, span: int, time: float, state: Array) -> Motion:
+    def a2_parts(self, size: int) -> tuple[Array, Array]:
+        """The matrices along which a2 can move, and rows that take a state to its share of each."""
+        dim = self.modes.basis.dim
+        kinds = [kind for kind in self.modes.kinds if not PARTS[dim][kind].is_spin]
+        rows = resized(np.tensordot(DUALS[dim][kinds], self.a2_weights), size)
+        return np.array([PARTS[dim][kind].matrix for kind in kinds]), rows
+
+    def motion(self, span: int, time: Any, state: Array) -> Motion:
         """M, d and C, with the mean field of `state` where there is one."""
         return self.dynamics.motion(
             span, time, self.a2(state) if self.dynamics.is_nonlinear else None
