@@ -1,4 +1,5 @@
 from . import plots as plots
+from . import scattering as scattering
 from . import terms as terms
 from . import theory as theory
 from .errors import AccuracyWarning as AccuracyWarning
@@ -10,6 +11,10 @@ from .errors import StorageError as StorageError
 from .errors import UnsupportedError as UnsupportedError
 from .export import export_csv as export_csv
 from .export import export_orientations as export_orientations
+from .fitting.data import Data as Data
+from .fitting.fit import fit as fit
+from .fitting.reading import read_data as read_data
+from .fitting.result import Fit as Fit
 from .loading import load as load
 from .model import flows as flows
 from .model.flow import Flow as Flow

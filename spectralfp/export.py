@@ -8,6 +8,7 @@ from urllib.parse import quote
 import numpy as np
 
 from spectralfp.errors import InputError, Notice, warn
+from spectralfp.fitting.result import Fit, write_fit_csv
 from spectralfp.results import summary
 from spectralfp.results.base import contents_of
 from spectralfp.results.distribution import Distribution, orientations_of
@@ -24,8 +25,11 @@ _ORIENTATION_COLUMNS = {
 }
 
 
-def export_csv(result: Distribution | History | Spectrum | Sweep, path: PathLike) -> None:
-    """Write a result's observables: one row per time, eigenvalue or case."""
+def export_csv(result: Distribution | History | Spectrum | Sweep | Fit, path: PathLike) -> None:
+    """Write a result's observables: one row per time, eigenvalue, case or fitted point."""
+    if isinstance(result, Fit):
+        write_fit_csv(result, path)
+        return
     if isinstance(result, Sweep):
         write_sweep_csv(result, path)
         return

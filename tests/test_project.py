@@ -33,7 +33,7 @@ LAYERS = [
         "accuracy",
         "results",
     ],
-    *["solve", "readers", "scattering", "studies", "loading", "export", "plots", "cli"],
+    *["solve", "readers", "scattering", "studies", "fitting", "loading", "export", "plots", "cli"],
     *["__main__", "__init__"],
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -62,7 +62,7 @@ def test_no_import_points_backwards():
 
 def test_every_public_name_exists_and_is_documented():
     page = (ROOT / "docs" / "api.md").read_text()
-    for module in (sfp, sfp.flows, sfp.terms, sfp.theory, sfp.plots):
+    for module in (sfp, sfp.flows, sfp.terms, sfp.theory, sfp.scattering, sfp.plots):
         for name in module.__all__:
             assert getattr(module, name).__doc__
             assert re.search(rf"`(\w+\.)?{name}\b", page), name

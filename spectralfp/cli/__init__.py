@@ -13,7 +13,7 @@ from typing import Any
 import typer
 
 from spectralfp import parallel
-from spectralfp.cli import flow_commands  # noqa: F401  (it adds its commands to the app)
+from spectralfp.cli import experiment_commands, flow_commands  # noqa: F401  (they add commands)
 from spectralfp.cli.commands import app
 from spectralfp.cli.streams import forgiving_streams
 from spectralfp.errors import InputError, SpectralFPError, Terminated

@@ -139,7 +139,6 @@ def check(
 @app.command()
 @with_groups
 def sweep(
-    pe: Annotated[str, option("Problem", "A list, or lo:hi:n (logarithmic).", metavar="LIST")],
     surroundings: Surroundings,
     accuracy: Accuracy,
     outputs: Outputs,
@@ -147,15 +146,25 @@ def sweep(
     aspect_ratio: Annotated[
         str | None, option("Problem", "Or these, likewise.", metavar="LIST")
     ] = None,
+    pe: Annotated[
+        str | None, option("Problem", "A list, or lo:hi:n (logarithmic).", metavar="LIST")
+    ] = None,
+    diffusion: Annotated[str | None, option("Problem", "Or D, likewise.", metavar="LIST")] = None,
+    vary: Annotated[
+        list[str] | None,
+        option("Problem", "Any other number, as maier_saupe=0:8:9.", metavar="NAME=LIST"),
+    ] = None,
     relaxation: Annotated[bool, option("Output", "Add relaxation times.", "--relaxation")] = False,
     method: Method = None,
     stepper: Stepper = "auto",
     seed: Seed = None,
     resume: Resume = False,
 ) -> None:
-    """Solve steady states over shape and Pe; under mpiexec the ranks share them."""
+    """Solve steady states over any parameters; under mpiexec the ranks share them."""
     cases: dict[str, Any] = {
         "pe": grid("--pe", pe, logarithmic=True),
+        "diffusion": grid("--diffusion", diffusion, logarithmic=True),
+        "vary": _lists_by_name(vary or []),
         "beta": grid("--beta", beta, logarithmic=False),
         "aspect_ratio": grid("--aspect-ratio", aspect_ratio, logarithmic=False),
     }
@@ -165,10 +174,24 @@ def sweep(
         table = sfp.sweep(**cases, method=method, stepper=stepper, rng=seed, **saving)
         deliver(table, outputs, is_saved=True)
     if failures := table.failures:
-        first = "beta {:g}, Pe {:g}: {}".format(*failures[0])
+        row = table["status"].tolist().index("failed")
+        place = (f"{'Pe' if name == 'pe' else name} {table[name][row]:g}" for name in table.axes)
+        first = f"{', '.join(place)}: {failures[0][2]}"
         raise ConvergenceError(
             f"{len(failures)} of {len(table)} cases failed; the first was {first}"
         )
+
+
+def _lists_by_name(items: list[str]) -> dict[str, Any]:
+    lists = {}
+    for name, _, text in (item.partition("=") for item in items):
+        if not text or "=" in text or (name := name.strip().replace("-", "_")) in lists:
+            raise InputError(
+                "give one --vary for each parameter, with its values, as in --vary field=0:5:6"
+            )
+        is_rate = name.rpartition(".")[2].lower() in ("pe", "diffusion", "rate", "shear_rate")
+        lists[name] = grid(f"--vary {name}", text, logarithmic=is_rate)
+    return lists
 
 
 @app.command()

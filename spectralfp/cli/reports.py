@@ -2,22 +2,25 @@
 
 import json
 import math
+import re
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
+from spectralfp.fitting.result import Fit, estimate, facts_of
 from spectralfp.results import layout, summary
 from spectralfp.results.distribution import Distribution
 from spectralfp.results.history import History
 from spectralfp.results.spectrum import Spectrum
+from spectralfp.scattering import FormFactor, Pattern
 from spectralfp.studies.check import CrossCheck
 from spectralfp.studies.sweep_table import Sweep
 
 _MAX_ROWS = 21
 _MAIN_COLUMNS = ("nematic_order", "s", "r", "tilt", "mean_rotation", "relaxation_time")
-Reportable = Distribution | History | Spectrum | Sweep | CrossCheck
+Reportable = Distribution | History | Spectrum | Sweep | CrossCheck | Fit
 
 
 def print_json(result: Reportable) -> None:
@@ -30,12 +33,15 @@ def print_text(result: Reportable) -> None:
     if isinstance(result, CrossCheck):
         _print_check(result)
         return
+    if isinstance(result, Fit):
+        _print_fit(result)
+        return
     if isinstance(result, Sweep):
         print(
             f"{result.settings['flow']}, {result.settings['dim']}D, by {result.settings['method']}"
         )
-        names = [n for n in ("beta", "pe", *_MAIN_COLUMNS, "status") if n in result.columns]
-        _print_columns({name: result[name] for name in names}, result.settings["tol"])
+        names = [n for n in (*result.axes, *_MAIN_COLUMNS, "status") if n in result.columns]
+        _print_columns({name: result[name] for name in names}, result.settings["tol"], result.axes)
         return
     stepper = f" ({result.settings['stepper']} stepper)" if result.method == "dedalus" else ""
     print(summary.describe_problem(result.problem))
@@ -54,7 +60,31 @@ def print_text(result: Reportable) -> None:
         _print_state(result)
 
 
+def print_pattern(
+    state: Distribution,
+    shapes: list[FormFactor],
+    seen: Pattern,
+    rings: dict[str, Any],
+    as_json: bool,
+) -> None:
+    """Print what was scattered from, and the alignment factors of some rings."""
+    if as_json:
+        pixels = {"qx": seen.qx[0], "qy": seen.qy[:, 0], "intensity": seen.intensity}
+        print(json.dumps(_strict({"plane": seen.plane} | rings | pixels), allow_nan=False))
+        return
+    print(summary.describe_problem(state.problem))
+    for shape in shapes:
+        sizes = (f"{name} {value:.6g}" for name, value in vars(shape).items())
+        print(f"{type(shape).__name__}: {', '.join(sizes)}")
+    side, edge = len(seen.qx), seen.qx.max()
+    print(f"the {seen.plane} plane, {side} by {side} pixels, q up to {edge:g} 1/A")
+    _print_columns(rings, 1e-5)
+    print("the alignment factor is positive for rods along Qx, and leaves out the background")
+
+
 def _as_object(result: Reportable) -> dict[str, Any]:
+    if isinstance(result, Fit):
+        return facts_of(result) | {"problem": layout.problem_description(result.problem)[0]}
     if isinstance(result, CrossCheck):
         return {
             "passed": result.passed,
@@ -109,6 +139,23 @@ def _print_state(state: Distribution) -> None:
     _print_table([], rows)
 
 
+def _print_fit(fit: Fit) -> None:
+    print(re.sub(", Pe [^,]*", "", summary.describe_problem(fit.problem)))  # data have own rates
+    rows = []
+    for number, name in enumerate(fit.values):
+        ties = [f"{tie:z.3f}" for tie in fit.correlations[name].values()][: number + 1]
+        doubts = ["undetermined"] * (name in fit.undetermined) + ["on a bound"] * (
+            name in fit.on_bound
+        )
+        rows.append([name, *estimate(fit, name).split(" ± "), ", ".join(doubts), *ties[:-1]])
+    _print_table(["", "value", "error", "", *["correlations"] * (len(rows) > 1)], rows)
+    count = fit.degrees_of_freedom + len(fit.values)
+    words = [f"{count:,} points"]
+    words += [f"reduced chi-square {fit.reduced_chi_square:.3g}"] * (fit.reduced_chi_square >= 0)
+    words += [f"{name} has no errors, and scatters by {x:.2g}" for name, x in fit.noise.items()]
+    print("; ".join([*words, *["the model does not fit"] * (not fit.fits)]))
+
+
 def _print_check(outcome: CrossCheck) -> None:
     print(summary.describe_problem(next(iter(outcome.results.values())).problem))
     rows = []
@@ -127,10 +174,9 @@ def _print_check(outcome: CrossCheck) -> None:
     print(f"verdict: {', '.join(outcome.results)} {'agree' if outcome.passed else 'DISAGREE'}")
 
 
-def _print_columns(columns: dict[str, Any], error: float) -> None:
+def _print_columns(columns: dict[str, Any], error: float, exact: Sequence[str] = ("time",)) -> None:
     count = len(next(iter(columns.values())))
     shown = np.unique(np.linspace(0, count - 1, min(count, _MAX_ROWS)).round().astype(int))
-    exact = ("time", "beta", "pe")
     rows = (
         [_number(v[k], 0 if name in exact else error) for name, v in columns.items()] for k in shown
     )

@@ -11,12 +11,14 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from spectralfp.errors import InputError
-from spectralfp.plots import panels
+from spectralfp.fitting.result import Fit
+from spectralfp.plots import experiments, panels
 from spectralfp.plots.style import STYLE, label
 from spectralfp.results.distribution import Distribution
 from spectralfp.results.history import History
 from spectralfp.results.spectrum import Spectrum
 from spectralfp.results.summary import describe_problem
+from spectralfp.scattering import Pattern
 from spectralfp.storage.files import PathLike, replacing
 from spectralfp.studies.sweep_table import Sweep
 
@@ -31,20 +33,24 @@ class _Picture(Figure):
             return _rendered(self, "png", dpi=110)
 
 
-def plot(result: Distribution | History | Spectrum | Sweep, path: PathLike | None = None) -> Figure:
+def plot(
+    result: Distribution | History | Spectrum | Sweep | Pattern | Fit, path: PathLike | None = None
+) -> Figure:
     """Draw a result, and save the figure if `path` is given (PNG, PDF, SVG and so on)."""
     drawers: dict[type, Any] = {
         Distribution: _distribution,
         History: _history,
         Spectrum: _spectrum,
         Sweep: _sweep,
+        Pattern: partial(experiments.pattern_figure, new=_Picture),
+        Fit: partial(experiments.fit_figure, new=_Picture),
     }
     if type(result) not in drawers:
         raise InputError(f"plot takes a result and then a path, not {type(result).__name__}")
     kind = None if path is None else image_format(path)
     with matplotlib.rc_context(STYLE):
         figure = drawers[type(result)](result)
-        if not isinstance(result, Sweep):
+        if not isinstance(result, Sweep | Pattern | Fit):
             figure.suptitle(describe_problem(result.problem))
         if path is not None:
             image = _rendered(figure, kind, dpi=200)
@@ -152,18 +158,27 @@ def _sweep(table: Sweep) -> Figure:
         "relaxation_time",
     )
     names = [name for name in wanted if name in table.columns]
+    names = [name for name in names if np.isfinite(table[name]).any()]
     if not names:
         raise InputError("no case of the sweep succeeded, so there is nothing to plot")
-    pe, beta = table.grid("pe"), table.grid("beta")
-    along_pe = pe.shape[1] > 1
-    x, series = (pe, beta) if along_pe else (beta.T, pe.T)
+    counts = dict(zip(table.axes, table.grid("case").shape, strict=True))
+    varied = [name for name in table.axes if counts[name] > 1] or table.axes[:1]
+    along = varied[-1]
+    others = varied[:-1] or [name for name in table.axes if name != along]
+
+    def curves(name: str) -> Any:
+        values = np.moveaxis(table.grid(name), table.axes.index(along), -1)
+        return values.reshape(-1, counts[along])
+
+    x, fixed = curves(along), {name: np.fmax.reduce(curves(name), axis=1) for name in others}
+    is_wide = np.nanmin(x) > 0 and (along == "pe" or np.nanmax(x) >= 30 * np.nanmin(x))
     figure, grid = _panels(len(names))
     colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(x)))
     for axes, name in zip(grid, names, strict=True):
-        values = table.grid(name) if along_pe else table.grid(name).T
+        values = curves(name)
         for row in np.flatnonzero(np.isfinite(x).any(axis=1)):
             order = np.argsort(x[row])
-            text = f"{'β' if along_pe else 'Pe'} = {np.nanmax(series[row]):.4g}"
+            text = ", ".join(f"{label(other)} = {fixed[other][row]:.4g}" for other in others)
             is_named = row % -(-len(x) // 8) == 0
             axes.plot(
                 x[row][order],
@@ -173,15 +188,14 @@ def _sweep(table: Sweep) -> Figure:
                 color=colours[row],
                 label=text if is_named else None,
             )
-        axes.set(
-            xlabel="Pe" if along_pe else "β",
-            ylabel=label(name),
-            xscale="log" if along_pe else "linear",
-        )
+        axes.set(xlabel=label(along), ylabel=label(name), xscale="log" if is_wide else "linear")
         if name == "relaxation_time":
             axes.set_yscale("log")
-    grid[0].legend()
-    figure.suptitle(f"{table.settings['flow']} flow in {table.settings['dim']}D")
+    if others:
+        grid[0].legend()
+    flow = table.settings["flow"]
+    flow = "at rest" if flow == "rest" else f"{flow} flow"
+    figure.suptitle(f"{flow} in {table.settings['dim']}D")
     return figure
 
 

@@ -24,6 +24,11 @@ STYLE: dict[Any, Any] = {
 }
 
 LABELS = {
+    "beta": "β",
+    "pe": "Pe",
+    "diffusion": "$D$",
+    "interaction": "$C_I$",
+    "maier_saupe": "$U$",
     "nematic_order": "$S$",
     "s": "$s$",
     "r": "$r$",
@@ -38,4 +43,6 @@ LABELS = {
 
 def label(name: str) -> str:
     """An observable's name as it stands on an axis."""
-    return LABELS.get(name, name.replace("_", " "))
+    if name.startswith("a2_"):
+        return f"$a_{{{name[3:]}}}$"
+    return LABELS.get(name, name.replace("_", " ").replace(".", " "))

@@ -40,7 +40,7 @@ def read_flow_table(
     records = selected(path, read_records(path, columns, only_flow=True), select, holds)
     courses = [course_of(record, holds) for record in records]
     check_plane(path, courses[0], plane)
-    flow = (courses[0] if len(courses) == 1 else _joined(path, records, courses)).flow(plane)
+    flow = (courses[0] if len(courses) == 1 else joined(path, records, courses)).flow(plane)
     for note in dict.fromkeys(note for course in courses for note in course.notes):
         warn(note, Notice)
     for record, course in zip(records, courses, strict=True):
@@ -58,7 +58,7 @@ def check_plane(path: str, course: Course, plane: str) -> None:
         )
 
 
-def _joined(path: str, records: list[Record], courses: list[Course]) -> Course:
+def joined(path: str, records: list[Record], courses: list[Course]) -> Course:
     """Steps one after another, with rest wherever the instrument's clock shows a pause."""
     if not all(record.table.naming.source.is_rheometer for record in records):
         raise InputError(f"only a rheometer's steps can be joined; choose one record of {path}")

@@ -15,9 +15,13 @@ _GRADIENT_LOOKALIKE = re.compile(r"d[uvw]d[xyz]|d[uv][123]dx[123]|\?[uvw]\?[xyz]
 _GRADIENT_ARRAY = re.compile(r".*grad.*|[aglj]|d[uv](dx)?|nabla.*|∇.*")
 
 
+class NoColumns(InputError):
+    """A file has no header that names a time or a rate."""
+
+
 def no_usable_columns(place: str, line: Line) -> InputError:
     """The refusal of a table without a flow, which shows how to name its columns."""
-    return InputError(
+    return NoColumns(
         f"{place} has no usable columns: it needs a header with t or time, and with shear_rate "
         f"or any of dudx, dudy, ... dwdz; line {line.number} is {line.text[:200]!r}. Columns "
         f"with other names can be given by name or position, as in {BY_HAND_EXAMPLE}"

@@ -52,6 +52,8 @@ class Record:
             raise InputError(f"{self.place} has {amount} {name!r}: {', '.join(self.titles)}")
         if error := self.table.ambiguous.get(found[0]):
             raise error
+        if not self.table.naming.source.is_rheometer:  # which has many words for no reading
+            self.table.refuse_words(self.rows, found[0])
         column = self.table.header.columns[found[0]]
         values = self.table.rows(self.rows)[:, self.table.kept.index(found[0])]
         if (texts := self.table.texts.get(column.role or "")) is not None:

@@ -1,5 +1,6 @@
 """The numbers of one table. Those of a large one wait on disk, so that memory stays flat."""
 
+import re
 import tempfile
 import weakref
 from collections.abc import Iterator, Sequence
@@ -20,6 +21,7 @@ _ROWS_AT_ONCE = 512
 _ROWS_FOR_MARKS = 200
 _KEPT_FAULTS = 10_000
 _TEXT_ROLES = ("id", "step")
+_GAP = re.compile(r"[-*.?]*|#.*|n/?an?|-?nan|null|none", re.IGNORECASE)
 _NO_PART_OF_FLOW = (None, "viscosity", "stress", "normal_stress")
 
 
@@ -90,6 +92,16 @@ class Table:
         is_known = (row, column) in self._faults or len(self._faults) < _KEPT_FAULTS
         return numbers.why_no_number(self._faults.get((row, column), "" if is_known else "NaN"))
 
+    def refuse_words(self, rows: Array, column: int) -> None:
+        """Where gaps are allowed, a cell such as (0.5) or 0.5* must not pass for one."""
+        words = {
+            r: x for (r, k), x in self._faults.items() if k == column and not _GAP.fullmatch(x)
+        }
+        for row in rows[np.isin(rows, list(words))][:1]:
+            line, title = int(self._span(row, row + 1)[0, -1]), self.header.columns[column].title
+            cause = f"{title} is {words[row]!r}; give a plain number, or leave the cell empty"
+            raise error_at(self.path, line, cause)
+
     def note_faults(self, column: int, values: Array, cells: Sequence[str] | None) -> None:
         """Keep the text of the next rows' cells that are neither numbers nor empty."""
         for k in np.flatnonzero(np.isnan(values)).tolist():
@@ -143,7 +155,7 @@ class TableFiller:
         for mark, k in doubts.items():
             cause = f"{column.role or column.title} is {numbers.why_no_number(cells[k])}"
             self._doubts.setdefault((table, index, mark), error_at(table.path, lines[k], cause))
-        if column.role in FLOW_ROLES:
+        if column.role in FLOW_ROLES or np.isfinite(values).any():
             table.note_faults(index, values, cells)
         return values
 

@@ -29,12 +29,12 @@ _WORD_WITHOUT_NUMBER = re.compile(r"(?<!\d )\b[^\W\d_]+")
 
 def is_known(unit: str) -> bool:
     """Whether this is a unit of time or rate, or says that there is no dimension."""
-    return any(name in _SECONDS or name == "-" for name in (_plain(unit), _period(unit)))
+    return any(name in _SECONDS or name == "-" for name in (_plain(unit), period(unit)))
 
 
 def are_same(first: str, second: str) -> bool:
     """Whether two spellings name one unit of time, or one unit of rate."""
-    return any(_size(name(first)) == _size(name(second)) for name in (_plain, _period))
+    return any(_size(name(first)) == _size(name(second)) for name in (_plain, period))
 
 
 def seconds(unit: str) -> float:
@@ -44,7 +44,7 @@ def seconds(unit: str) -> float:
 
 def is_rate(unit: str) -> bool:
     """Whether this is the reciprocal of a known unit of time."""
-    return _period(unit) in _SECONDS
+    return period(unit) in _SECONDS
 
 
 def mentioned_unit(text: str) -> str | None:
@@ -61,7 +61,7 @@ def reconcile(source: str, units: dict[str, str]) -> tuple[dict[str, Fraction], 
     A column without a unit has "". Columns that stay as they are get no factor.
     """
     periods = {
-        column: _size(_plain(unit) if column == "time" else _period(unit))
+        column: _size(_plain(unit) if column == "time" else period(unit))
         for column, unit in units.items()
     }
     kinds = set(periods.values())
@@ -74,9 +74,9 @@ def reconcile(source: str, units: dict[str, str]) -> tuple[dict[str, Fraction], 
     if len(kinds) == 1:
         return {}, f"{found}; they are kept, so --until and D are in these units too"
     factors = {
-        column: period if column == "time" else 1 / period
-        for column, period in periods.items()
-        if isinstance(period, Fraction)
+        column: size if column == "time" else 1 / size
+        for column, size in periods.items()
+        if isinstance(size, Fraction)
     }
     if len(factors) < len(periods):
         raise InputError(
@@ -97,7 +97,7 @@ def _plain(unit: str) -> str:
     return "-" if text in _NO_DIMENSION else text
 
 
-def _period(rate_unit: str) -> str:
+def period(rate_unit: str) -> str:
     """The unit of time that a rate's unit is the reciprocal of."""
     text = _plain(rate_unit)
     if text in _PERIODS:

@@ -1,24 +1,20 @@
-"""Steady states over a grid of shapes and Péclet numbers."""
+"""Steady states over a grid of any parameters."""
 
-import hashlib
-import json
+import math
 import os
-import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from spectralfp import parallel, progress
-from spectralfp.arrays import Array, real_array
 from spectralfp.errors import AccuracyWarning, InputError, SpectralFPError, warn
 from spectralfp.model import flows
 from spectralfp.model.flow import Flow
-from spectralfp.model.particle import Spheroid
-from spectralfp.model.problem import Problem, chosen_diffusion
+from spectralfp.model.mixture import Mixture
+from spectralfp.model.problem import Problem
 from spectralfp.parallel.signals import terminating_tidily, uninterrupted
 from spectralfp.results import summary
 from spectralfp.sharing import share
@@ -27,15 +23,18 @@ from spectralfp.solve.saved_run import check_resume_options, require_same_parame
 from spectralfp.solve.steady import linear_dynamics, spectrum, steady, steady_dynamics
 from spectralfp.storage.files import PathLike, claimed, real_path
 from spectralfp.storage.journal import Pacer
+from spectralfp.studies.sweep_grid import MAX_CASES as MAX_CASES
+from spectralfp.studies.sweep_grid import Grid
 from spectralfp.studies.sweep_table import Row, Sweep, read_sweep, rows_of
-from spectralfp.terms import Term, saved
-
-MAX_CASES = 100_000
+from spectralfp.terms import Term
 
 
 def sweep(
+    problem: Problem | Mixture | None = None,
     *,
-    pe: Any,
+    vary: Mapping[str, Any] | None = None,
+    pe: Any = None,
+    diffusion: Any = None,
     beta: Any = None,
     aspect_ratio: Any = None,
     flow: Flow | None = None,
@@ -53,13 +52,16 @@ def sweep(
     resume: bool = False,
     overwrite: bool = False,
 ) -> Sweep:
-    """The steady observables for every shape at every Pe.
+    """The steady observables for every combination of the listed values.
 
     Under `mpiexec` the ranks share the cases, and each returns the whole table. A case that
     fails is recorded with its reason, and the others go on.
 
     Args:
-        pe: Péclet numbers; D = |rate| / Pe, with a rate of 1 for `flows.constant`.
+        problem: What the cases share. Without it, `flow`, `dim` and the terms describe that.
+        vary: Lists of values by parameter, as in {"field.strength": [0, 1, 2]}.
+        pe: Péclet numbers; D = |rate| / Pe, with a rate of 1 for `flows.constant`. Or give
+            `diffusion`.
         beta: Shapes; or give `aspect_ratio`.
         flow: A steady flow; by default shear at rate 1.
         relaxation: Add the column relaxation_time.
@@ -70,44 +72,30 @@ def sweep(
     The other options are those of `Problem`, `steady` and `evolve`.
     """
     check_resume_options(out, resume, overwrite)
-    shapes, pes = _shapes(beta, aspect_ratio), np.atleast_1d(real_array("pe", pe))
-    if pes.ndim != 1 or not len(pes) * len(shapes):
-        raise InputError("a sweep needs a flat list of one or more shapes, and one of Pe")
-    if len(shapes) * len(pes) > MAX_CASES:
-        raise InputError(f"{len(shapes) * len(pes):,} cases are past the limit of {MAX_CASES:,}")
-    physics: dict[str, Any] = {
-        "interaction": interaction,
-        "maier_saupe": maier_saupe,
-        "terms": terms,
-    }
-    base = Problem(
-        flow=flow or flows.shear(), particle=shapes[0], diffusion=1.0, dim=dim, **physics
-    )
-    dynamics = [linear_dynamics(base)] if relaxation else steady_dynamics(base)
-    rate = 1.0 if base.flow.rate is None else base.flow.rate
-    diffusions = [chosen_diffusion(value, None, rate, 0.0) for value in pes.tolist()]
-    method = method or harmonic_where_possible([dynamics[0].species])
+    if not isinstance(vary or {}, Mapping):
+        raise InputError('vary must give the values of each name, as in {"maier_saupe": [4, 6]}')
+    named = {"beta": beta, "aspect_ratio": aspect_ratio, "pe": pe, "diffusion": diffusion}
+    lists = [*(item for item in named.items() if item[1] is not None), *(vary or {}).items()]
+    physics = {"interaction": interaction, "maier_saupe": maier_saupe, "terms": terms}
+    if problem is None:
+        grid = Grid.without_problem(lists, flow=flow or flows.shear(), dim=dim, **physics)
+    elif flow is not None or dim != 3 or any(physics.values()):
+        raise InputError("the problem has its own flow, dim and terms; give them there")
+    else:
+        grid = Grid(problem, lists)
+    widest = grid.widest_problem()
+    dynamics = [linear_dynamics(widest)] if relaxation else steady_dynamics(widest)
+    method = method or harmonic_where_possible([part.species for part in dynamics])
     options = Options.checked(dynamics, method, tol, lmax, stepper, rng=rng)
     if relaxation and options.method == "langevin":
         raise InputError("relaxation times need a spectral method, not langevin")
-    settings = _settings(base, shapes, pes, relaxation) | options.settings()
-    cases_and_flow = {
-        "shapes": np.array([s.aspect_ratio for s in shapes]),
-        "pe": pes,
-        "problem": base,
-    }
+    settings = grid.settings() | {"relaxation": bool(relaxation)} | options.settings()
     saving = {"out": out and os.fspath(out), "resume": resume, "overwrite": overwrite}
-    parallel.require_same("sweep", settings | cases_and_flow | saving)
+    parallel.require_same("sweep", settings | grid.axes | {"problem": grid.base} | saving)
 
     def work(case: int) -> Row:
-        shape, column = shapes[case // len(pes)], case % len(pes)
-        row = {"beta": shape.beta, "pe": float(pes[column])}
-        outcome = _solved(base, shape, diffusions[column], options, relaxation, case)
-        return (
-            row
-            | outcome
-            | {"aspect_ratio": shape.aspect_ratio, "case": case, "method": options.method}
-        )
+        row = grid.labels(case) | _solved(grid, options, relaxation, case)
+        return row | {"case": case, "method": options.method}
 
     with terminating_tidily(), ExitStack() as stack:
         if out is not None:
@@ -116,7 +104,7 @@ def sweep(
             )
         rows = parallel.on_root(lambda: _finished_rows(out, settings) if out and resume else [])
         done = {row["case"] for row in rows}
-        cases = [case for case in _cheapest_first(shapes, pes) if case not in done]
+        cases = [case for case in grid.cheapest_first() if case not in done]
         collector = _Collector(rows, settings, out)
         try:
             share(cases, work, collector.add)
@@ -138,7 +126,7 @@ class _Collector:
 
     def add(self, row: Row) -> None:
         self._rows.append(row)
-        total = self._settings["shape_count"] * self._settings["pe_count"]
+        total = math.prod(self._settings["counts"])
         progress.report(f"{len(self._rows)} of {total} cases", len(self._rows) / total)
         if self._out is not None and self._pacer.is_due:
             self._pacer.save(self.save)
@@ -149,16 +137,14 @@ class _Collector:
             self._saved = len(self._rows)
 
 
-def _solved(
-    base: Problem, shape: Spheroid, diffusion: float, options: Options, relaxation: bool, case: int
-) -> Row:
+def _solved(grid: Grid, options: Options, relaxation: bool, case: int) -> Row:
     accuracy: dict[str, Any] = {"method": options.method, "tol": options.tol, "lmax": options.lmax}
     rng = None if options.seed is None else np.random.default_rng([options.seed, case])
     row: Row = {}
     with warnings.catch_warnings(record=True) as caught, progress.show_progress(False):
         warnings.simplefilter("always", AccuracyWarning)
         try:
-            problem = replace(base, particle=shape, diffusion=diffusion)
+            problem = grid.problem(case)
             state = steady(problem, stepper=options.stepper or "auto", rng=rng, **accuracy)
             values = summary.flattened(summary.observables(state))
             row = {name: float(value) for name, value in values.items()}
@@ -175,58 +161,10 @@ def _solved(
     return row | {"status": "inaccurate" if misses else "ok", "reason": "; ".join(misses)}
 
 
-def _shapes(beta: Any, aspect_ratio: Any) -> list[Spheroid]:
-    if (beta is None) == (aspect_ratio is None):
-        Spheroid(aspect_ratio, beta=beta)  # it words the refusal
-    name, values = ("aspect_ratio", aspect_ratio) if beta is None else ("beta", beta)
-    return [Spheroid(**{name: value}) for value in np.atleast_1d(values).tolist()]
-
-
-def _settings(
-    base: Problem, shapes: list[Spheroid], pes: Array, relaxation: bool
-) -> dict[str, Any]:
-    """All that decides the table. The grid is summed up, as every row of a CSV repeats this."""
-
-    def digest(values: list[float]) -> str:
-        text = " ".join(f"{value:.12g}" for value in values)
-        if len(values) <= 5:
-            return text
-        return f"{values[0]:g} to {values[-1]:g} ({hashlib.sha256(text.encode()).hexdigest()[:8]})"
-
-    return {
-        "beta": digest([shape.beta for shape in shapes]),
-        "pe": digest(pes.tolist()),
-        "shape_count": len(shapes),
-        "pe_count": len(pes),
-        "dim": base.dim,
-        "flow": base.flow.name,
-        "gradient": base.flow.gradient().ravel().tolist(),
-        "interaction": base.interaction,
-        "maier_saupe": base.maier_saupe,
-        "relaxation": bool(relaxation),
-    } | ({"terms": _digest_of_terms(base)} if base.terms else {})
-
-
-def _digest_of_terms(base: Problem) -> str:
-    described = [saved.described(term, base.dim) for term in base.terms]
-    samples = [
-        f"{x:.9g}" for _, array in described if array is not None for x in array.round(9) + 0.0
-    ]
-    text = json.dumps([description for description, _ in described]) + " ".join(samples)
-    names = (re.sub(r"\W", "_", description["name"]) for description, _ in described)
-    return f"{' '.join(names)} ({hashlib.sha256(text.encode()).hexdigest()[:8]})"
-
-
 def _finished_rows(path: PathLike, settings: dict[str, Any]) -> list[Row]:
     if not real_path(path).exists():
         return []
     stored = read_sweep(path)
-    require_same_parameters(path, stored.settings, settings)
+    older = {name: settings[name] for name in ("axes", "counts")}  # release 1.0 did not save these
+    require_same_parameters(path, older | stored.settings, settings)
     return [row for row in rows_of(stored) if row["status"] != "failed"]
-
-
-def _cheapest_first(shapes: list[Spheroid], pes: Array) -> list[int]:
-    """The cost follows the sharpness, which the shape or else the noise limits."""
-    slenderness = 1 / (1.0001 - np.abs([shape.beta for shape in shapes])) ** 0.5
-    sharpness = 1 / (1 / slenderness[:, None] + pes ** (-1 / 3))
-    return np.argsort(sharpness.ravel(), kind="stable").tolist()

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,7 +19,7 @@ _TEXT = ("method", "status", "reason")
 
 
 class Sweep:
-    """One row per case, by shape and then by Pe. ``sweep["s"]`` is a column.
+    """One row per case, with the last of `axes` running fastest. ``sweep["s"]`` is a column.
 
     Attributes:
         settings: What all cases share.
@@ -55,11 +56,21 @@ class Sweep:
     @property
     def is_complete(self) -> bool:
         """False if this was saved by a sweep that stopped early, and can be resumed."""
-        return len(self) == self.settings["shape_count"] * self.settings["pe_count"]
+        return len(self) == math.prod(self._counts)
+
+    @property
+    def axes(self) -> list[str]:
+        """The columns for which values were listed: the shape, the noise, and those of `vary`."""
+        return list(self.settings.get("axes", ["beta", "pe"]))
+
+    @property
+    def _counts(self) -> list[int]:
+        settings = self.settings
+        return settings.get("counts") or [settings["shape_count"], settings["pe_count"]]
 
     def grid(self, name: str) -> Array:
-        """A numeric column as an array of shape (shapes, values of Pe)."""
-        values = np.full((self.settings["shape_count"], self.settings["pe_count"]), np.nan)
+        """A numeric column as an array with one axis for each of `axes`, such as (shapes, Pe)."""
+        values = np.full(self._counts, np.nan)
         values.flat[self["case"]] = self[name]
         return values
 
@@ -71,7 +82,8 @@ class Sweep:
         attributes = {"kind": "sweep", "method": self.settings["method"]}
         attributes |= {"settings": json.dumps(self.settings)}
         variables: dict[str, Any] = {n: (("case",), self[n]) for n in self.columns}
-        archive.write(path, archive.Archive(attributes, variables))
+        version = 2 if "cases" in self.settings else 1
+        archive.write(path, archive.Archive(attributes, variables, format_version=version))
 
 
 def rows_of(table: Sweep) -> list[Row]:

@@ -47,6 +47,15 @@ def _(ran):
     close(ran["ratios"][:, 0], 4 / 6, 1e-5)
 
 
+@checks("fit_start_up")
+@checks("fit_patterns")
+def _(ran):
+    fit = ran["fit"]
+    assert not fit.warnings
+    for name, value in ran["truth"].items():
+        close(fit.values[name], value, 3 * fit.standard_errors[name])
+
+
 @checks("shear_thinning")
 def _(ran):
     for shape in (10, 5, 0.1):

@@ -1,13 +1,16 @@
 import csv
+import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 import reference
 import xarray
-from support import close, run
+from support import ROOT, close, problem, run
 
 import spectralfp as sfp
+from spectralfp.cli import main
 from spectralfp.storage.tables import write_csv
 
 
@@ -79,3 +82,66 @@ def test_resume_leaves_a_foreign_csv_alone():
 def test_text_in_a_table_stays_text():
     write_csv("a.csv", ["reason", "value"], [["=1+1", -1.5]])
     assert Path("a.csv").read_text() == "reason,value\n'=1+1,-1.5\n"
+
+
+def test_aspect_ratios_are_printed_and_drawn_as_such(capsys):
+    assert main(["sweep", "--aspect-ratio", "3,7", "--pe", "1,10", "--out", "a.csv"]) == 0
+    header, first = capsys.readouterr().out.splitlines()[1:3]
+    assert (header.split()[:2], first.split()[:2]) == (["aspect_ratio", "pe"], ["3", "1"])
+    table = sfp.load("a.csv")
+    assert table.columns[:2] == ["beta", "pe"]
+    legend = sfp.plots.plot(table).axes[0].get_legend()
+    assert [text.get_text() for text in legend.texts] == ["aspect ratio = 3", "aspect ratio = 7"]
+    along_shapes = sfp.plots.plot(sfp.sweep(aspect_ratio=[3, 7], pe=1))
+    assert along_shapes.axes[0].get_xlabel() == "aspect ratio"
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.h5"])
+def test_any_parameter_varies_and_resumes(name):
+    """At rest in a field, ψ is proportional to exp(strength · p_y²)."""
+    posed = problem(sfp.flows.rest(), terms=[sfp.terms.Field([0, 1, 0], 1)])
+    lists = {"diffusion": [0.5, 2], "field.strength": [0, 1, 3]}
+    table = sfp.sweep(posed, vary=lists, relaxation=True, out=name)
+    assert sfp.load(name).axes == list(lists)
+    y = np.polynomial.legendre.leggauss(30)
+    expected = [np.average(y[0] ** 2, weights=y[1] * np.exp(a * y[0] ** 2)) for a in (0, 1, 3)]
+    close(table.grid("a2_yy"), [expected] * 2, 1e-8)
+    close(table.grid("relaxation_time")[:, 0], [1 / 3, 1 / 12], 1e-8)
+    again = {"relaxation": True, "out": name, "resume": True}
+    assert sfp.sweep(posed, vary=lists, **again).is_complete
+    with pytest.raises(sfp.InputError, match=r"field\.strength 0 1 3, and is now"):
+        sfp.sweep(posed, vary=lists | {"field.strength": [0, 1, 4]}, **again)
+    with pytest.raises(sfp.InputError, match="problem was"):
+        sfp.sweep(replace(posed, particle=sfp.Spheroid(2)), vary=lists, **again)
+
+
+def test_a_phase_diagram_is_one_command_on_two_ranks():
+    result = run("sweep --flow rest --beta 1 --diffusion 1 --vary maier-saupe=2,6 --out a.h5", 2)
+    assert result.returncode == 0, result.stderr
+    close(sfp.load("a.h5").grid("nematic_order"), [[[0, 0.7470951072]]], 1e-8)
+
+
+def test_the_rate_varies_at_fixed_d_or_at_fixed_pe():
+    at_d = sfp.sweep(beta=0.8, diffusion=0.5, vary={"shear_rate": [1, 5]})
+    at_pe = sfp.sweep(beta=0.8, pe=10, vary={"rate": [1, 5]})
+    close(at_d["pe"], [2, 10], 0)
+    close([at_d["s"][1], *at_pe["s"]], reference.STEADY_3D[1]["s"], 1e-9)
+
+
+def test_a_sweep_of_release_1_resumes():
+    shutil.copy(ROOT / "tests" / "data" / "format-1" / "sweep.csv", "a.csv")
+    assert sfp.sweep(beta=[0.5, 0.8], pe=[1, 10], out="a.csv", resume=True).is_complete
+
+
+def test_bad_lists_are_refused_before_any_case():
+    for options, message in [
+        ({"beta": 1}, "noise is missing"),
+        ({"pe": 1}, "needs a shape"),
+        ({"beta": 1, "pe": 1, "vary": {"diffusion": [1]}}, "set the same thing"),
+        ({"beta": 1, "pe": 1, "vary": {"strength": [1]}}, "no parameter 'strength'"),
+        ({"beta": 1, "pe": 1, "vary": {"interaction": [1, -1]}}, "must not be negative"),
+        ({"beta": 1, "pe": 1, "vary": {"maier_saupe": [0, 1]}, "relaxation": True}, "nonlinear"),
+        ({"beta": 1, "pe": 1, "flow": sfp.flows.rest()}, "give diffusion instead"),
+    ]:
+        with pytest.raises(sfp.InputError, match=message):
+            sfp.sweep(**options)

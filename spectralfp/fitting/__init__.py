@@ -1,0 +1,1 @@
+"""Fits of the exact equation to measured data."""
