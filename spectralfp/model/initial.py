@@ -54,7 +54,7 @@ class AngularGaussian:
             raise InputError(f"a2 must have the trace 1, not {a2.trace():g}")
         a2 = symmetric(a2)
         values, axes = np.linalg.eigh(a2)
-        if values[0] < -(1.5 * slack if digits > 2 else 0.5 * slack):
+        if values[0] < -slack / 2 * np.abs(axes[:, 0]).sum() ** 2:  # the most that rounding can do
             raise InputError(f"a2 must have no negative eigenvalue, but has {values[0]:.3g}")
         if values[0] < 0:
             a2 = symmetric(axes * values.clip(0) @ axes.T)

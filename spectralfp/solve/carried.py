@@ -7,7 +7,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.integrate import solve_ivp
 
 from spectralfp import progress
 from spectralfp.accuracy.gauge import ROUNDING
@@ -54,6 +53,8 @@ class Carried(ABC):
 
     def _maps(self, times: Array, tol: float, stride: float) -> Iterator[Array]:
         """The solution of dF/dt = M F up to a factor, by steps of at most `stride` in strain."""
+        from scipy.integrate import solve_ivp
+
         dynamics, dim = self._dynamics, self._dynamics.basis.dim
         matrix, now = self._first, float(dynamics.spans.left[0])
 

@@ -36,7 +36,7 @@ Initial = (
 )
 _NAME = "the initial function"
 _SHARP_CONCENTRATION = 300  # a Watson beyond it is held in a frame
-_ROUGH_LMAX = {2: 4096, 3: 400}
+_ROUGH_LMAX = {2: 1024, 3: 400}
 
 
 def initial_states(dynamics: Sequence[Dynamics], initial: Initial, options: Options) -> list[Start]:
