@@ -92,6 +92,18 @@ def _(ran):
     assert ran["regimes"] == {4: "tumbling", 20: "aligning"}
 
 
+@checks("normal_stress_signs")
+def _(ran):
+    assert ran["first"][0] < 0 < ran["first"][1]
+    assert ran["second"][0] > 0 > ran["second"][1]
+
+
+@checks("birefringence_pulse")
+def _(ran):
+    close(ran["rises"][0.01] / 0.01, 2 / 15 * (1 - np.exp(-6 * ran["on"])), 3e-4)  # Benoit's law
+    close(ran["decays"][10], ran["rises"][10][-1] * np.exp(-6 * (ran["off"] - 1)), 1e-7)
+
+
 @checks("fig02_trajectories")
 def _(ran):
     close(ran["paths"][0.8, 0], theory.jeffery_orbit(ran["start"], ran["times"], beta=0.8), 1e-12)
