@@ -275,3 +275,19 @@ NEEDLE_S_AT_PE_1E6 = 0.9808698651
 B2M = (-0.095158566535, -0.092259821927, 0.087405885428)
 NEMATIC_ORDER_AT_U_6 = 0.7470951072
 ZERO_SHEAR_VISCOSITY = {1: 2.5, 2: 2.9076, 5: 5.8062, 10: 13.6343, 0.1: 8.0434}
+
+# Steady shear at beta 1: a2's xx, yy and xy, from two independent Galerkin codes. Each key is the
+# name of a term and its arguments; the rows are Phelps-Tucker, WPT, iARD, pARD and MRD.
+ANISOTROPIC_DIFFUSION = {
+    ("PhelpsTucker", (1.924e-4, 5.839e-3, 0.04, 1.168e-5, 0)): (
+        0.659843029,
+        0.015774925,
+        0.033691954,
+    ),
+    ("PhelpsTucker", (7.502e-4, 0, 0.0674498, 0, 0)): (0.657351324, 0.027442638, 0.046354206),
+    ("IARD", 0.0627, 0.9908): (0.670584143, 0.024894700, 0.034115878),
+    ("PrincipalARD", 0.0218, (1, 0.9673, 0.0327)): (0.650985082, 0.025584908, 0.043660958),
+    ("PrincipalARD", 0.027, (1, 0.5, 0.0281)): (0.649764583, 0.026419523, 0.045334310),
+}
+# An independent Galerkin code: the same entries for V = -2 p_y² in shear, at beta 0.8 and Pe 10.
+FIELD_ALONG_THE_GRADIENT = (0.4675904533, 0.3047324796, 0.1557033077)
