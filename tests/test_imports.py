@@ -8,24 +8,28 @@ from packaging.requirements import Requirement
 from packaging.version import Version
 from support import ROOT, run_python
 
-# Each name comes first in a process of its own, since an earlier import can hide a circular one.
-EACH_NAME_FIRST = """
-import os, numba, h5py, ducc0, matplotlib.pyplot, scipy.integrate, scipy.optimize  # to save time
+# Each module comes first in a process of its own, since an earlier import can hide a circular one.
+EACH_MODULE_FIRST = """
+import os, pathlib, re, numba, h5py, ducc0, matplotlib.pyplot, scipy.optimize  # to save time
 import spectralfp
-for name in spectralfp.__all__:
+stub = pathlib.Path(spectralfp.__file__ + "i").read_text()
+lines = re.findall(r"from (\\S+) import (\\w+)", stub)
+for name in {name if module == "." else module: name for module, name in lines}.values():
     if not os.fork():
-        value = getattr(spectralfp, name)
-        [getattr(value, inner) for inner in getattr(value, "__all__", ())]
+        getattr(spectralfp, name)
         os._exit(0)
     assert os.wait()[1] == 0, name
-print(len(spectralfp.__all__))
+values = [getattr(spectralfp, name) for name in spectralfp.__all__]
+[getattr(value, name) for value in values for name in getattr(value, "__all__", ())]
+print(len(lines), len(values))
 """
 
 
 def test_every_public_name_imports_in_a_fresh_process():
-    result = run_python(EACH_NAME_FIRST)
+    result = run_python(EACH_MODULE_FIRST)
     assert result.returncode == 0, result.stderr
-    assert int(result.stdout) > 30
+    listed, found = map(int, result.stdout.split())
+    assert listed == found > 30
 
 
 def test_our_lower_bound_on_rich_can_be_installed_beside_typer():
