@@ -19,7 +19,8 @@ from spectralfp.studies.check import CrossCheck
 from spectralfp.studies.sweep_table import Sweep
 
 _MAX_ROWS = 21
-_MAIN_COLUMNS = ("nematic_order", "s", "r", "tilt", "mean_rotation", "relaxation_time")
+_ORDERS = ("nematic_order", "s", "r", "tilt")
+_MAIN_COLUMNS = (*_ORDERS, "mean_rotation", "relaxation_time")
 Reportable = Distribution | History | Spectrum | Sweep | CrossCheck | Fit
 
 
@@ -152,8 +153,9 @@ def _print_fit(fit: Fit) -> None:
     count = fit.degrees_of_freedom + len(fit.values)
     words = [f"{count:,} points"]
     words += [f"reduced chi-square {fit.reduced_chi_square:.3g}"] * (fit.reduced_chi_square >= 0)
-    words += [f"{name} has no errors, and scatters by {x:.2g}" for name, x in fit.noise.items()]
     print("; ".join([*words, *["the model does not fit"] * (not fit.fits)]))
+    for name, size in fit.noise.items():
+        print(f"the noise of {name} is taken from its scatter about the fit: {size:.2g}")
 
 
 def _print_check(outcome: CrossCheck) -> None:
@@ -176,6 +178,8 @@ def _print_check(outcome: CrossCheck) -> None:
 
 def _print_columns(columns: dict[str, Any], error: float, exact: Sequence[str] = ("time",)) -> None:
     count = len(next(iter(columns.values())))
+    for name in columns.keys() & _ORDERS:  # what symmetry makes zero is left at rounding level
+        columns[name] = np.where(np.abs(columns[name]) < 1e-13, 0.0, columns[name])
     shown = np.unique(np.linspace(0, count - 1, min(count, _MAX_ROWS)).round().astype(int))
     rows = (
         [_number(v[k], 0 if name in exact else error) for name, v in columns.items()] for k in shown

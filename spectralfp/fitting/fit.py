@@ -2,6 +2,7 @@
 
 import copy
 import os
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -81,7 +82,11 @@ def fit(
     is_at_rest = (points.get("time", np.nan) == starts) | (points.get("shear_rate", 1) == 0)
     search = Search(predictor, comparison, searched, free, held)
     optimum = predictor.led(lambda: search.run(tol, is_at_rest))
-    comparison = optimum.comparison
+    comparison, best = optimum.comparison, predictor.numbers() | held | optimum.values
+    for name in optimum.values:
+        if re.search(r"field\d*\.angle$", name):  # an axis in the plane has no head or tail
+            turn = np.pi * (2 if best[name.replace("angle", "elevation")] else 1)
+            optimum.values[name] = (best[name] + turn / 2) % turn - turn / 2
     if left_out := np.count_nonzero(~comparison.counts):
         warn(f"{left_out:,} points are left out, as the model has no value for them", Notice)
     points |= {"column": comparison.columns, "measured": comparison.measured}
@@ -168,9 +173,13 @@ def _judged(optimum: Optimum, unknowns: dict[str, Unknown]) -> dict[str, Any]:
     doubts, undetermined, on_bound = [], [], []
     if freedom <= 0 and not has_errors:
         errors[:] = np.inf
-        doubts.append("there are too few points to tell their noise; give more, or their errors")
+    if short := comparison.short_columns(len(unknowns)):
+        doubts.append(
+            f"too few points of {', '.join(short)} to tell their noise, which is taken to be as "
+            "large as their spread; give more points, or their errors"
+        )
     if misfit := comparison.misfit(residuals, freedom):
-        errors *= np.sqrt(np.fmax(reduced, 1))
+        errors *= max(float(residuals @ residuals) / max(freedom, 1), 1.0) ** 0.5
         widened = ", though they are widened by its root" * ("chi" in misfit)
         doubts.append(
             f"the model does not fit: {misfit}. The standard errors do not cover that{widened}"
@@ -191,11 +200,11 @@ def _judged(optimum: Optimum, unknowns: dict[str, Unknown]) -> dict[str, Any]:
             )
         if is_free:
             undetermined.append(name)
-            tied = [n for n, c in zip(unknowns, correlations[k], strict=True) if abs(c) > 0.99]
+            tied = [n for n, c in zip(unknowns, correlations[k], strict=True) if abs(c) > 0.9]
             others = " and ".join(other for other in tied if other != name)
             doubts.append(
                 f"{name} is undetermined: the data allow values far from {value:.3g}"
-                + f", made up for by {others}" * bool(others)
+                + f", made up for by {others}, whose errors may not cover that" * bool(others)
             )
     if optimum.refusal:
         doubts.append(f"the fit ends beside values that have no solution: {optimum.refusal}")
@@ -214,7 +223,7 @@ def _judged(optimum: Optimum, unknowns: dict[str, Unknown]) -> dict[str, Any]:
         },
         "reduced_chi_square": reduced,
         "degrees_of_freedom": freedom,
-        "noise": dict(noise),
+        "noise": {column: size for column, size in noise if column not in short},
         "fits": not misfit,
         "undetermined": undetermined,
         "on_bound": on_bound,

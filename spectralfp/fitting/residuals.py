@@ -42,7 +42,8 @@ class Comparison:
         self._sizes = np.empty(len(self.measured))
         for rows in self._rows.values():
             values = self.measured[rows]
-            self._sizes[rows] = max(values.std(), 0.1 * np.abs(values).max()) or 1.0
+            size = max(values.std(), 0.1 * np.abs(values).max())
+            self._sizes[rows] = size if size > 1e-13 else 1.0  # symmetry leaves a2_xz at rounding
         self.errors = np.where(self.is_given, self.errors, self._sizes)
 
     def leave_out_undefined(self, prediction: Array, is_at_rest: Array) -> None:
@@ -84,11 +85,16 @@ class Comparison:
         """Whether all residuals are within this share of their columns' sizes."""
         return bool((np.abs(residuals * self.errors) < share * self._sizes).all())
 
+    def short_columns(self, count: int) -> list[str]:
+        """Those that have no errors, and no more than `count` points."""
+        lacking = self.counts & ~self.is_given
+        return [name for name, rows in self._rows.items() if 0 < np.sum(rows & lacking) <= count]
+
     def misfit(self, residuals: Array, freedom: int) -> str:
         """Why chance does not explain these residuals; or "", if it does."""
         total = residuals @ residuals
-        if self.is_given.any() and freedom > 0 and chdtrc(freedom, total) < _CHANCE:
-            return f"the reduced chi-square is {total / freedom:.3g}"
+        if self.is_given.any() and chdtrc(max(freedom, 1), total) < _CHANCE:
+            return f"the reduced chi-square is {total / max(freedom, 1):.3g}"
         for column, rows in self._rows.items():
             pairs = (rows & self.counts)[1:] & (np.diff(self._curve) == 0)
             trend = residuals[1:][pairs] @ residuals[:-1][pairs]

@@ -20,6 +20,7 @@ _FINAL_STEP = 2e-3
 _FINEST_TOL = 1e-7  # of a descent; its result is checked a hundred times finer
 _MAX_TRIALS = 80  # in one descent
 _RESTARTS = 3
+_FEW = 30  # points without errors, among which a misfit may not show as a trend
 
 
 class Optimum(NamedTuple):
@@ -62,9 +63,9 @@ class Search:
         comparison.leave_out_undefined(first, is_at_rest)
         place = self._settled(place, tol)
         (residuals,) = self._residuals([place], tol)
-        is_few = not comparison.is_given.any() and comparison.counts.sum() < 30  # to show a trend
         if not comparison.is_close(residuals, 1e-3) and (
-            is_few or comparison.misfit(residuals, comparison.counts.sum() - count)
+            comparison.short_columns(_FEW)
+            or comparison.misfit(residuals, comparison.counts.sum() - count)
         ):
             places = [place, *(self._descended(start, tol) for start in self._other_starts(tol))]
             squares = [np.sum(self._residuals([other], tol)[0] ** 2) for other in places]

@@ -83,8 +83,8 @@ class Unknown:
         """Whether two standard errors reach 0 or infinity; or, where 0 is a value like any other,
         whether one exceeds both the value and the guess.
         """
-        if self.name.endswith("aspect_ratio"):  # all goes as 1/e², which then reaches 0
-            return not error < value / 4
+        if self.name.endswith("aspect_ratio"):  # all goes as 1/e², where three then reach 0
+            return not error < value / 6
         if _is(f"{_FACTORS}|scale", self.name):
             return not error < abs(value) / 2
         if _is(_RATES, self.name):

@@ -115,6 +115,8 @@ def _curves(top: Any, bottom: Any, points: dict[str, Array], along: str, labels:
     bottom.axhline(0, color="0.5", linewidth=0.8)
     bottom.set(xlabel=label(along), ylabel="residual / error")
     top.tick_params(labelbottom=False)
+    if along == "set":
+        bottom.set_xticks(numbers)
     if x.min() > 0 and x.max() >= 30 * x.min() and np.median(x) < x.max() / 4:
         top.set_xscale("log")
     if top is top.figure.axes[0]:
@@ -134,6 +136,7 @@ def _images(panels: list[Any], points: dict[str, Array], title: str, plane: str)
             )
         _label_detector(axes, plane)
         axes.margins(0)
+        axes.locator_params(nbins=2)
         axes.set_title({"measured": title, "fitted": "fit", "residual": "residual / error"}[name])
         if name != "measured":
             axes.set(ylabel="", yticklabels=[])

@@ -158,8 +158,8 @@ def _sweep(table: Sweep) -> Figure:
         "relaxation_time",
     )
     names = [name for name in wanted if name in table.columns]
-    names = [name for name in names if np.isfinite(table[name]).any()]
-    if not names:
+    shown = [name for name in names if (np.abs(table[name]) > 1e-13).any()]  # not rounding alone
+    if not (names := shown or names[:1]):
         raise InputError("no case of the sweep succeeded, so there is nothing to plot")
     counts = dict(zip(table.axes, table.grid("case").shape, strict=True))
     varied = [name for name in table.axes if counts[name] > 1] or table.axes[:1]
@@ -189,10 +189,14 @@ def _sweep(table: Sweep) -> Figure:
                 label=text if is_named else None,
             )
         axes.set(xlabel=label(along), ylabel=label(name), xscale="log" if is_wide else "linear")
-        if name == "relaxation_time":
+        if name == "relaxation_time" and np.nanmax(values) > 10 * np.nanmin(values):
             axes.set_yscale("log")
     if others:
-        grid[0].legend()
+        figure.legend(
+            *grid[0].get_legend_handles_labels(),
+            loc="outside lower center",
+            ncols=4 if len(others) == 1 else 2,
+        )
     flow = table.settings["flow"]
     flow = "at rest" if flow == "rest" else f"{flow} flow"
     figure.suptitle(f"{flow} in {table.settings['dim']}D")

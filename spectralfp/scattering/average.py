@@ -20,7 +20,7 @@ from spectralfp.results.distribution import Distribution
 from spectralfp.results.history import History
 from spectralfp.scattering.shapes import BuiltIn, FormFactor, Shapes, one_per_species
 
-MAX_DEGREE = 6000
+MAX_DEGREE = 4200  # where the harmonics of a state in a frame take 7 GiB
 MAX_QL = 1e6
 # F² is a sum of waves exp(iq·r) with r ≤ L. So across a band of this width in qL, this many
 # Chebyshev shells give it to rounding.

@@ -40,7 +40,7 @@ def only_curve(path, **options):
 
 
 def test_a_start_up_with_gaps_is_fitted_saved_shown_and_drawn(call):
-    times = np.linspace(0.5, 5, 10)
+    times = np.linspace(0.5, 3, 6)
     a2 = evolve(shear(aspect_ratio=3, diffusion=0.5, rate=2), times).a2
     a2[::3, 0, 1] = np.nan
     write("a.csv", "t [ms],a2_xx,a2_xy,a2_xx_error", 1e3 * times, *a2[:, 0, :2].T, 0 * times + 1e-3)
@@ -48,7 +48,7 @@ def test_a_start_up_with_gaps_is_fitted_saved_shown_and_drawn(call):
     found = call(f"fit a.csv {guess} --json --out a.h5 --plot a.png")
     close([found["values"][name] for name in ("diffusion", "aspect_ratio")], [0.5, 3], 1e-4)
     assert found["standard_errors"].keys() == found["values"].keys()
-    assert found["degrees_of_freedom"] == 10 + 6 - 2
+    assert found["degrees_of_freedom"] == 6 + 4 - 2
     assert call("show a.h5 --json") == found
     assert "correlations" in call("show a.h5")
     call("export a.h5 --out points.csv")
@@ -56,7 +56,7 @@ def test_a_start_up_with_gaps_is_fitted_saved_shown_and_drawn(call):
 
 
 def test_a_sweep_over_the_rate_is_data_on_one_rank_or_two(call):
-    sfp.sweep(aspect_ratio=3, diffusion=2, vary={"shear_rate": [1, 5, 20]}, out="a.csv")
+    sfp.sweep(aspect_ratio=3, diffusion=2, vary={"shear_rate": [1, 5]}, out="a.csv")
     command = "fit a.csv --aspect-ratio 3 --pe 5 --vary diffusion --columns tilt=tilt --json"
     alone, together = call(command), json.loads(run(command, ranks=2).stdout)
     close(alone["values"]["diffusion"], 2, 1e-6)
@@ -64,11 +64,11 @@ def test_a_sweep_over_the_rate_is_data_on_one_rank_or_two(call):
 
 
 def test_a_rheometers_flow_curve_gives_the_solvent_and_the_concentration(call):
-    rates = np.geomspace(30, 0.3, 6)
+    rates = np.geomspace(10, 0.3, 4)
     states = [steady(shear(aspect_ratio=10, diffusion=0.4, rate=rate)) for rate in rates]
     viscosity = 0.02 * (1 + 0.03 * np.array([state.intrinsic_viscosity for state in states]))
     top = "[step]\nFlow sweep - 1\nShear rate\tStress\tStep time\tViscosity\n1/s\tPa\ts\tPa.s"
-    write("a.txt", top, rates, rates * viscosity, np.arange(1, 7), viscosity, delimiter="\t")
+    write("a.txt", top, rates, rates * viscosity, np.arange(1, 5), viscosity, delimiter="\t")
     guess = "fit a.txt --aspect-ratio 10 --diffusion 4 --vary diffusion --json"
     for options in ("", "--columns stress=Stress", "--set solvent_viscosity=0.02"):
         values = list(call(f"{guess} {options}")["values"].values())

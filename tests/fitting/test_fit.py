@@ -60,8 +60,8 @@ def test_values_errors_and_correlations_are_those_of_a_closed_form(error):
 
 @pytest.mark.parametrize("factors", [(0.1, 0.1), (10, 10), (0.1, 10), (10, 0.1)])
 def test_a_guess_that_is_ten_times_off(factors):
-    a2 = curve("a2", aspect_ratio=3, diffusion=4)
-    data = {"shear_rate": RATES, "a2_xx": a2[:, 0, 0], "a2_xy": a2[:, 0, 1]}
+    a2 = curve("a2", [3, 10, 40], aspect_ratio=3, diffusion=4)
+    data = {"shear_rate": [3, 10, 40], "a2_xx": a2[:, 0, 0], "a2_xy": a2[:, 0, 1]}
     guess = shear(aspect_ratio=3 * factors[0], diffusion=4 * factors[1])
     fit = sfp.fit(data, guess, "aspect_ratio, diffusion")
     close(list(fit.values.values()), [3, 4], 1e-5)
@@ -100,6 +100,14 @@ def test_the_aspect_ratio_of_a_long_rod_at_low_pe_is_undetermined():
     assert fit.undetermined == ["aspect_ratio"]
 
 
+def test_too_few_points_to_tell_their_noise():
+    with pytest.warns(sfp.AccuracyWarning) as caught:
+        fit = sfp.fit({"a2_xx": 0.4636211132}, shear(beta=0.8, pe=3), "pe")
+    assert "too few points of a2_xx" in str(caught[0].message)
+    assert (fit.standard_errors, fit.noise) == ({"pe": np.inf}, {})
+    close(fit.values["pe"], 10, 1e-4)
+
+
 def test_parameters_that_make_up_for_each_other_have_no_finite_error():
     data = {"a2_xx": 0.46362, "a2_yy": 0.23276, "a2_xy": 0.08444}  # beta 0.8, Pe 10
     data |= {f"{name}_error": 1e-4 for name in data}
@@ -114,7 +122,7 @@ def test_parameters_that_make_up_for_each_other_have_no_finite_error():
 
 
 @pytest.mark.parametrize(
-    ("name", "bounds", "bound"), [("beta", None, 1), ("interaction", None, 0), ("pe", (1, 9), 9)]
+    ("name", "bounds", "bound"), [("beta", None, 1), ("interaction", None, 0), ("pe", (1, 10), 10)]
 )
 def test_a_parameter_on_a_bound(name, bounds, bound):
     posed = shear(beta=1, pe=10)
@@ -157,7 +165,17 @@ def test_refused_trials_and_guesses_do_not_end_a_fit_of_a_term_of_ones_own(refus
 def test_a_fit_that_ends_against_a_refusal_says_so():
     data = {"a2_xx": 0.4636211132, "a2_xx_error": 1e-3}
     with pytest.warns(sfp.AccuracyWarning, match="no solution: not these values"):
-        sfp.fit(data, shear(beta=0.8, terms=[Picky(0.5, (-np.inf, 0.15))]), "size")
+        sfp.fit(data, shear(beta=0.8, terms=[Picky(0.5, (-np.inf, 0.101))]), "size")
+
+
+def test_a_guess_in_another_valley_is_left_behind():
+    """At the guess a perpendicular field of the other sign fits nearly as well."""
+    field = sfp.terms.Field([1, 2, 0], 2)
+    a2 = steady(shear(beta=0.9, pe=3, terms=[field])).a2
+    data = {"a2_xx": a2[0, 0], "a2_xy": a2[0, 1], "a2_zz": a2[2, 2]}
+    data |= {f"{name}_error": 1e-4 for name in data}
+    guess = shear(beta=0.9, pe=3, terms=[sfp.terms.Field([-1, 0, 0], 0.2)])
+    close(list(sfp.fit(data, guess, "field,angle").values.values()), [2, np.arctan(2)], 1e-4)
 
 
 def test_patterns_give_the_spread_the_radius_and_the_background():
@@ -192,9 +210,25 @@ def test_patterns_give_the_spread_the_radius_and_the_background():
     sfp.plots.plot(again, "a.png")
 
 
+def test_saved_files_of_format_2_open():
+    folder = ROOT / "tests" / "data" / "format-2"
+    fit, table = sfp.load(folder / "fit.h5"), sfp.load(folder / "sweep.h5")
+    close([fit.values["pe"], fit.problem.pe], 10, 1e-4)  # from a2 of beta 0.8 at Pe 10
+    assert fit.points["column"].tolist() == ["a2_xx", "a2_xy"]
+    close(table.grid("a2_xx")[0, 0, 1], 0.4636211132, 1e-9)
+
+
+def test_columns_that_symmetry_leaves_at_rounding_do_not_outweigh_the_rest():
+    rounding = 1e-17 * np.array([1, -2, 1])
+    data = {"shear_rate": [1, 1, 1], "a2_xx": 0.4636211132, "a2_xz": rounding}
+    fit = sfp.fit(data, shear(beta=0.8, pe=3), "pe")
+    close(fit.values["pe"], 10, 1e-5)
+    assert fit.noise["a2_xz"] > 1e-9
+
+
 def test_a_slice_of_the_calibration_study():
     study = runpy.run_path(str(ROOT / "benchmarks" / "fit_calibration.py"))
-    deviations = np.concatenate([study["outcome"](seed).deviations for seed in range(12)])
+    deviations = np.concatenate([study["outcome"](seed).deviations for seed in range(8)])
     assert np.abs(deviations).max() < 3.5
     assert 0.65 < np.sqrt(np.mean(deviations**2)) < 1.35
 

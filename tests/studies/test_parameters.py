@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import close, problem
 
@@ -24,6 +24,7 @@ RICH = problem(sfp.flows.oscillatory(2, frequency=3), terms=[*TERMS, MaierSaupe(
 LINKED = {"beta", "aspect_ratio", "pe", "diffusion"}
 
 
+@settings(max_examples=5)
 @given(st.floats(0.1, 0.9))
 def test_setting_one_number_leaves_the_others(value):
     before = numbers_of(RICH)

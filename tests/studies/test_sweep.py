@@ -90,7 +90,7 @@ def test_aspect_ratios_are_printed_and_drawn_as_such(capsys):
     assert (header.split()[:2], first.split()[:2]) == (["aspect_ratio", "pe"], ["3", "1"])
     table = sfp.load("a.csv")
     assert table.columns[:2] == ["beta", "pe"]
-    legend = sfp.plots.plot(table).axes[0].get_legend()
+    (legend,) = sfp.plots.plot(table).legends
     assert [text.get_text() for text in legend.texts] == ["aspect ratio = 3", "aspect ratio = 7"]
     along_shapes = sfp.plots.plot(sfp.sweep(aspect_ratio=[3, 7], pe=1))
     assert along_shapes.axes[0].get_xlabel() == "aspect ratio"
