@@ -1,102 +1,173 @@
 """Is the true error within `tol`? Seeded random problems against much finer solutions.
 
-    python benchmarks/error_bars.py [COUNT]      # 300 problems: about 40 minutes and 14 GiB
+    mpiexec -n 2 python benchmarks/error_bars.py [COUNT [FIRST]]      # 2,000 from seed 0
 
-Shapes, gradients, Pe from 1e-3 to 1e5, 2D and 3D, steady and transient, and `tol` from 1e-4 to
-1e-10 are drawn at random. Every fifth problem goes to Dedalus. It exits 1 if any error exceeds
-its `tol`.
+The problems are those of random_problems.py, with `tol` from 1e-4 to 1e-10. It prints a table by
+kind, and each seed that is refused or errs by more than its estimate. It exits 1 if any error
+exceeds its `tol`.
 """
 
 import sys
+import time
 import warnings
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import numpy as np
+from random_problems import Case, drawn
 
 import spectralfp as sfp
+from spectralfp.frames import widening
+from spectralfp.sharing import share
 
-WATCHED = ("a2", "a4", "nematic_order", "s", "r", "out_of_plane_variance", "mean_rotation")
+WATCHED = ("a2", "a4", "nematic_order", "s", "r", "out_of_plane_variance")
+AFFORDABLE = {2: 3000, 3: 100}  # the lmax of a transient in the lab; four times that if steady
 
 
 class Outcome(NamedTuple):
+    seed: int
+    kind: str
     tol: float
-    estimate: float
-    error: float
-    density_error: float  # over the peak
+    note: str  # the reference that was used, or why the problem was refused
+    seconds: float = 0.0
+    estimate: float = np.nan
+    error: float = np.nan
+    density_error: float = 0.0  # over the peak
+    stress_ratio: float = 0.0  # these two are errors over their estimates
+    quadrature_ratio: float = 0.0
 
 
-def random_problem(rng: np.random.Generator) -> sfp.Problem:
-    dim, kind = rng.choice([2, 3]), rng.choice(["shear", "planar", "general"], p=[0.4, 0.2, 0.4])
-    beta = rng.choice(
-        [rng.uniform(-1, 1), 1 - 10 ** rng.uniform(-3, -1), 1, -1], p=[0.5, 0.2, 0.2, 0.1]
+def solved(case: Case, **changes: Any) -> Any:
+    options = case.options | changes
+    if isinstance(options.get("initial"), sfp.Problem):
+        options["initial"] = sfp.steady(
+            options["initial"], method="harmonic", tol=options["tol"] / 3
+        )
+    if case.modes:
+        return sfp.spectrum(case.problem, count=case.modes, **options)
+    if case.times is None:
+        return sfp.steady(case.problem, **options)
+    return sfp.evolve(case.problem, case.times, **options)
+
+
+def reference(case: Case, result: Any, tol: float) -> tuple[Any, str]:
+    """By the other stepper or engine: without a frame if that is affordable, else in another."""
+    needs_dedalus = case.options["method"] == "dedalus" and "stepper" not in case.options
+    parts = getattr(case.problem, "components", [case.problem])
+    has_field = callable(parts[0].diffusion) or any(
+        isinstance(term, sfp.terms.Potential) for term in parts[0].terms
     )
-    gradient = rng.normal(size=(dim, dim))
-    if kind == "shear":
-        gradient = np.eye(dim, k=1) * np.eye(dim)[1]
-    elif kind == "planar":
-        gradient[2:], gradient[:, 2:] = 0, 0
-    flow = sfp.flows.constant(gradient / np.linalg.norm(gradient))
-    pe = 10 ** rng.uniform(-3, 5)
-    return sfp.Problem(flow=flow, particle=sfp.Spheroid(beta=beta), diffusion=1 / pe, dim=dim)
-
-
-def random_case(rng: np.random.Generator) -> tuple[sfp.Problem, float, np.ndarray | None]:
-    """A problem, its `tol`, and the output times of a transient."""
-    problem, tol = random_problem(rng), 10 ** rng.uniform(-10, -4)
-    is_steady = rng.random() < 0.5
-    # Without noise to stop it, the lmax that stretching needs grows exponentially in time.
-    longest = 20 if problem.dim == 2 else 10 if problem.diffusion > 1e-3 else 4
-    times = np.sort(rng.uniform(0, 0.1 * (10 * longest) ** rng.random(), 4))
-    return problem, tol, None if is_steady else times
-
-
-def outcome(seed: int) -> Outcome | None:
-    """The errors of one problem; None if it is refused."""
-    rng = np.random.default_rng(seed)
-    problem, tol, times = random_case(rng)
-    is_steady = times is None
-
-    def solve(**options: Any) -> Any:
-        return (
-            sfp.steady(problem, **options) if is_steady else sfp.evolve(problem, times, **options)
-        )
-
+    options = {"method": "dedalus" if needs_dedalus and has_field else "harmonic"}
+    case = case._replace(options={k: v for k, v in case.options.items() if k != "stepper"})
     try:
-        result = solve(method="harmonic" if seed % 5 else "dedalus", tol=tol)
-    except sfp.ConvergenceError:
-        return None
+        lmax = 2 * int(0.7 * result.lmax) + 10
+    except sfp.UnsupportedError:
+        lmax = np.inf
+    if lmax <= AFFORDABLE[case.problem.dim] * (4 if case.times is None and not case.modes else 1):
+        exact = solved(case, lmax=lmax, tol=max(tol / 1e3, 1e-12), **options)
+        if exact.error_estimate < max(tol / 10, result.error_estimate / 2):
+            return exact, "lab"
+    with patch.object(widening, "WIDENING", 32.0):
+        for gain in (1e3, 1e2):
+            try:
+                return solved(case, tol=max(tol / gain, 1e-12), **options), "finer"
+            except sfp.ConvergenceError:
+                pass
+        return solved(case, tol=tol / 3, **options), "finer"
+
+
+def difference(result: Any, exact: Any, names: tuple[str, ...] = WATCHED) -> float:
+    if isinstance(result, sfp.Spectrum):
+        # The last mode may change places with one that is as slow.
+        values, truths = result.eigenvalues, exact.eigenvalues
+        gaps = np.abs(values[:, None] - truths).min(axis=1)
+        gaps[-1] = min(gaps[-1], abs(values[-1].real - truths[-1].real))
+        return (gaps / np.abs(values.real)).max()
+    names = tuple(name for name in names if hasattr(result, name))
+    return max(np.abs(getattr(result, name) - getattr(exact, name)).max() for name in names)
+
+
+def density_error(result: Any, exact: Any, rng: np.random.Generator) -> float:
+    """Of the last state, over its peak, at points that crowd round the director."""
+    last, truth = (x[-1] if isinstance(x, sfp.History) else x for x in (result, exact))
+    sizes, axes = np.linalg.eigh(truth.a2)
+    if sizes[0] < 1e-6:  # there, rounding of the director is wider than the peak
+        return 0.0
+    points = axes[:, -1] + 10 ** rng.uniform(-3, 1, (2000, 1)) * rng.normal(size=(2000, len(axes)))
+    points = points if len(axes) == 3 else np.arctan2(points[:, 1], points[:, 0])
+    density = truth.density(points)
+    return np.abs(last.density(points) - density).max() / density.max()
+
+
+def outcome(seed: int) -> Outcome:
+    """The errors of one problem."""
+    (kind, case, tol), began = drawn(seed), time.process_time()
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", sfp.AccuracyWarning)  # 1e-13 is below rounding at high Pe
-        limit = 2048 if problem.dim == 3 else 32768
-        exact = solve(
-            method="harmonic", tol=1e-13, lmax=min(2 * int(0.7 * result.lmax) + 10, limit)
+        warnings.simplefilter("ignore", sfp.Notice)
+        warnings.simplefilter("ignore", sfp.AccuracyWarning)
+        try:
+            result = solved(case, tol=tol)
+        except sfp.ConvergenceError as refusal:
+            return Outcome(seed, kind, tol, f"refused: {refusal}", time.process_time() - began)
+        try:
+            exact, note = reference(case, result, tol)
+        except sfp.ConvergenceError as refusal:
+            return Outcome(seed, kind, tol, f"no reference: {refusal}", time.process_time() - began)
+        # After a list of directions, `tol` covers what follows from a2 and a4.
+        is_list = isinstance(case.options.get("initial"), np.ndarray)
+        error = difference(result, exact, WATCHED[:-1] if is_list else WATCHED)
+        found = {"estimate": result.error_estimate, "error": error}
+        if not (case.modes or is_list):
+            found["density_error"] = density_error(result, exact, np.random.default_rng(seed))
+        if hasattr(result, "stress_error_estimate"):
+            error = difference(result, exact, ("particle_stress",))
+            found["stress_ratio"] = error / result.stress_error_estimate
+        if case.finer_mixture and hasattr(result, "quadrature_error_estimate"):
+            whole = solved(case._replace(problem=case.finer_mixture), tol=1e-7, method="harmonic")
+            bound = result.quadrature_error_estimate + result.error_estimate + whole.error_estimate
+            found["quadrature_ratio"] = difference(result, whole, ("a2", "a4")) / bound
+    return Outcome(seed, kind, tol, note, time.process_time() - began, **found)
+
+
+def print_table(outcomes: list[Outcome]) -> None:
+    print("| Kind | Problems | Refused | Checked without a frame | Missed `tol` | ", end="")
+    print("Worst error / `tol` | Worst error / estimate |\n" + "|---" * 7 + "|")
+    for kind in [*dict.fromkeys(found.kind for found in sorted(outcomes)), "all"]:
+        own = [found for found in outcomes if kind in (found.kind, "all")]
+        tol, estimate, error = np.array([(x.tol, x.estimate, x.error) for x in own]).T
+        notes = [found.note.split(":")[0] for found in own]
+        print(
+            f"| {kind} | {len(own)} | {notes.count('refused')} | {notes.count('lab')} | "
+            f"{np.sum(error > tol)} | {np.nanmax([0, *error / tol]):.2g} | "
+            f"{np.nanmax([0, *error / estimate]):.2g} |"
         )
-    names = [name for name in WATCHED if hasattr(result, name)]
-    error = max(np.abs(getattr(result, name) - getattr(exact, name)).max() for name in names)
-    last, last_exact = (state if is_steady else state[-1] for state in (result, exact))
-    points = np.linalg.eigh(last_exact.a2)[1][:, -1] + 10 ** rng.uniform(
-        -3, 1, (2000, 1)
-    ) * rng.normal(size=(2000, problem.dim))
-    points = points if problem.dim == 3 else np.arctan2(points[:, 1], points[:, 0])
-    density = last_exact.density(points)
-    density_error = np.abs(last.density(points) - density).max() / density.max()
-    return Outcome(tol, result.error_estimate, error, density_error)
+    print(f"without a reference: {notes.count('no reference')}")
+    density = max(found.density_error / np.sqrt(found.tol) for found in outcomes)
+    print(f"largest density error / (peak · sqrt(tol)): {density:.2g}")
+    print(f"largest stress error / estimate: {max(x.stress_ratio for x in outcomes):.2g}")
+    print(f"largest quadrature error / estimate: {max(x.quadrature_ratio for x in outcomes):.2g}")
 
 
-def main(count: int) -> int:
-    outcomes = []
-    for seed in range(count):
-        print(f"{seed} of {count}", end="\r", file=sys.stderr, flush=True)
-        outcomes.append(found := outcome(seed))
-        if found is None or found.error > min(found.tol, found.estimate):
-            print(f"seed {seed}: {found or 'refused'}", flush=True)
-    tol, estimate, error, density = np.array([found for found in outcomes if found]).T
-    print(f"{len(tol)} of {count} returned; {np.sum(error > tol)} missed tol")
-    print(f"largest error / tol: {np.max(error / tol):.2g}")
-    print(f"largest error / error_estimate: {np.max(error / estimate):.2g}")
-    print(f"largest density error / (peak · sqrt(tol)): {np.max(density / np.sqrt(tol)):.2g}")
-    return int(np.any(error > tol))
+def is_sound(found: Outcome) -> bool:
+    ratios = found.density_error / np.sqrt(found.tol), found.stress_ratio, found.quadrature_ratio
+    return found.error <= found.estimate <= found.tol and max(ratios) <= 1
+
+
+def main(count: int = 2000, first: int = 0) -> int:
+    outcomes, began = [], time.perf_counter()
+
+    def collect(found: Outcome) -> None:
+        outcomes.append(found)
+        print(f"{len(outcomes)} of {count}", end="\r", file=sys.stderr, flush=True)
+        if not is_sound(found):
+            print(found, flush=True)
+
+    share(range(first, first + count), outcome, collect)
+    if sfp.is_root():
+        print_table(outcomes)
+        print(f"{(time.perf_counter() - began) / 60:.0f} minutes")
+    return int(any(found.error > found.tol for found in outcomes))
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if len(sys.argv) > 1 else 300))
+    sys.exit(main(*map(int, sys.argv[1:])))

@@ -13,13 +13,21 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from baselines import ibof_startup_a2, plain_dedalus_steady_a2
+from baselines import SHEAR, ibof_a2, plain_dedalus_steady_a2
 from harness import Measurement, main, measure, report, timed
 
 import spectralfp as sfp
+from spectralfp.bases import SPHERE
+from spectralfp.engines.dedalus.imex import EulerSolver
+from spectralfp.engines.dynamics import Dynamics
+from spectralfp.engines.generator import Generator
+from spectralfp.engines.harmonic import HarmonicEngine
+from spectralfp.engines.modes import Modes
+from spectralfp.model.species import species_of
 
 TIMES = np.linspace(0.2, 20, 100)
 
@@ -51,14 +59,13 @@ def harmonic_steady(pe: float) -> Measurement:
         _ = state.a4, state.s, state.r, state.tilt, state.mean_rotation
         return state
 
-    seconds, state = timed(work, 5 if pe < 1e6 else 2)
-    return {"seconds": seconds, "lmax": state.lmax, "note": f"lmax {state.lmax}"}
+    return {"seconds": timed(work, 5)[0]}
 
 
 def sufficient_lmax(pe: float) -> Measurement:
     """The lmax from which on the b_lm system gives a2 to 1e-8."""
     state = sfp.steady(needles(pe), method="harmonic")
-    exact, lmax = state.blm()[2, :3], 2 * int(0.42 * state.lmax)
+    exact, lmax = state.blm()[2, :3], 2 * int(4 * pe ** (1 / 3))
     while True:
         b20, b21, b22 = sfp.theory.solve_blm(beta=1, pe=pe, lmax=lmax - 2)[2, :3] - exact
         errors = [abs(b20) + np.sqrt(3) * abs(b22), 2 * b20, np.sqrt(3) * b21]
@@ -76,24 +83,39 @@ def bare_splu(pe: float, lmax: int) -> Measurement:
 
 def startup(by: str) -> Measurement:
     if by == "ibof":
-        seconds, a2 = timed(lambda: ibof_startup_a2(100, np.append(0, TIMES), 1e-8)[1:], 5)
+        options: dict[str, Any] = {"diffusion": 0.01, "method": "DOP853", "tol": 1e-8}
+        seconds, a2 = timed(
+            lambda: ibof_a2(lambda _: SHEAR, np.append(0, TIMES), 1, **options)[1:], 5
+        )
     else:
         seconds, a2 = timed(lambda: sfp.evolve(needles(100), TIMES, method="harmonic").a2, 5)
     return {"seconds": seconds, "note": error_note(a2, 100, TIMES)}
 
 
-def slow_modes(dense_lmax: int | None) -> Measurement:
-    from spectralfp.engines.dynamics import Dynamics
-    from spectralfp.engines.harmonic import HarmonicEngine
+def default_steady(flow: str, pe: float) -> Measurement:
+    """As the first solve of a process, once Dedalus is imported."""
+    sfp.steady(sfp.Problem.shear(beta=1, pe=1, dim=2))
+    problem = replace(needles(pe), flow=getattr(sfp.flows, flow)())
+    seconds, state = timed(lambda: sfp.steady(problem))
+    return {"seconds": seconds, "note": f"estimate {state.error_estimate:.0e}"}
 
-    problem = sfp.Problem.shear(beta=0.8, pe=1000)
-    if dense_lmax is None:
-        seconds, modes = timed(lambda: sfp.spectrum(problem), 5)
-        return {"seconds": seconds, "lmax": modes.lmax, "note": f"lmax {modes.lmax}"}
-    dynamics = Dynamics(problem)
-    generator = HarmonicEngine(dynamics).full_generator(dynamics, dense_lmax)
+
+def many_solves(method: str) -> Measurement:
+    sfp.steady(needles(10), method=method)
+    numbers = np.geomspace(0.1, 1e4, 20)
+    return {"seconds": timed(lambda: [sfp.steady(needles(pe), method=method) for pe in numbers])[0]}
+
+
+def slow_modes(beta: float, pe: float) -> Measurement:
+    seconds, modes = timed(lambda: sfp.spectrum(sfp.Problem.shear(beta=beta, pe=pe)), 5)
+    return {"seconds": seconds, "lmax": modes.lmax}
+
+
+def dense_modes(beta: float, pe: float, lmax: int) -> Measurement:
+    dynamics = Dynamics(species_of(sfp.Problem.shear(beta=beta, pe=pe))[0])
+    generator = Generator(HarmonicEngine(SPHERE), Modes(SPHERE, lmax))
     matrix = generator.matrix(dynamics.motion()).toarray()
-    return {"seconds": timed(lambda: np.linalg.eigvals(matrix), 2)[0], "note": f"lmax {dense_lmax}"}
+    return {"seconds": timed(lambda: np.linalg.eigvals(matrix), 2)[0], "note": f"lmax {lmax}"}
 
 
 def langevin(scheme: str, seeds: int) -> Measurement:
@@ -117,17 +139,11 @@ def langevin(scheme: str, seeds: int) -> Measurement:
 
 
 def imex_steps() -> Measurement:
-    from spectralfp.engines.dedalus.imex import ImexEngine
-    from spectralfp.engines.dynamics import Dynamics
-    from spectralfp.engines.generator import Modes
-
-    dynamics = Dynamics(needles(1e3))
-    modes = Modes.for_state(dynamics, 128, dynamics.mirrors)
-    stepper, state = ImexEngine(dynamics).at(modes), modes.select(dynamics.basis.isotropic(0))
+    dynamics = Dynamics(species_of(needles(1e3))[0])
+    modes = Modes(SPHERE, 128, frozenset(dynamics.mirrors))
+    solver, state = EulerSolver(dynamics, modes), modes.select(SPHERE.isotropic(0))
     motion = dynamics.motion()
-    seconds, _ = timed(
-        lambda: [stepper.euler_step(motion, state, 0.01, 1e-3) for _ in range(40)], 5
-    )
+    seconds, _ = timed(lambda: [solver.step(motion, state, 0.01, 1e-3) for _ in range(40)], 5)
     return {"seconds": seconds, "note": "40 steps"}
 
 
@@ -164,12 +180,17 @@ def row_harmonic() -> None:
         ours = measure(harmonic_steady, pe)
         bare = measure(bare_splu, pe, measure(sufficient_lmax, pe)["lmax"])
         report(f"Harmonic steady, Pe {pe:.0e}", ours, bare, 1 / 4)
-    largest = measure(harmonic_steady, 1e6)
-    cubed = ours | {
-        "seconds": ours["seconds"] * (largest["lmax"] / ours["lmax"]) ** 3,
-        "note": "scaled",
-    }
-    report("Harmonic steady, Pe 1e+06", largest, cubed, 1)
+
+
+def row_sharp() -> None:
+    usual = measure(default_steady, "shear", 1e4)
+    for flow, pe in ("shear", 1e6), ("shear", 1e9), ("uniaxial", 1e8):
+        report(f"Needles, {flow}, Pe {pe:.0e}", measure(default_steady, flow, pe), usual, 1 / 10)
+
+
+def row_repeats() -> None:
+    ours, harmonic = (measure(many_solves, method) for method in ("dedalus", "harmonic"))
+    report("Twenty default solves", ours, harmonic, 1 / 3)
 
 
 def row_startup() -> None:
@@ -177,8 +198,10 @@ def row_startup() -> None:
 
 
 def row_spectrum() -> None:
-    ours = measure(slow_modes, None)
-    report("Five slowest modes", ours, measure(slow_modes, ours["lmax"]), 10)
+    ours = measure(slow_modes, 0.8, 1e3)
+    report("Five slowest modes", ours, measure(dense_modes, 0.8, 1e3, ours["lmax"]), 10)
+    weak, usual = (measure(slow_modes, 0.9, pe) for pe in (1e6, 1e3))
+    report("The same at weak noise", weak, usual, 1 / 10)
 
 
 def row_langevin() -> None:

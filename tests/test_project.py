@@ -120,12 +120,12 @@ def test_an_unfinished_run_of_format_1_resumes():
     close(history.a2[-1], reference.STARTUP[0]["a2"], 1e-9)
 
 
-# Seeds 4 and 8 need lmax past 300, and are left to the full study.
-@pytest.mark.parametrize("seed", [seed for seed in range(28) if seed not in (4, 8)])
-def test_true_error_is_within_the_estimate(seed):
-    found = runpy.run_path(str(ROOT / "benchmarks" / "error_bars.py"))["outcome"](seed)
-    assert found.error <= found.estimate <= found.tol
-    assert found.density_error <= np.sqrt(found.tol)
+@pytest.mark.parametrize("seed", range(30))
+def test_true_error_is_within_the_estimate(seed, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    study = runpy.run_path(str(ROOT / "benchmarks" / "error_bars.py"))
+    found = study["outcome"](seed)
+    assert study["is_sound"](found), found
 
 
 def test_the_wheel_does_the_main_job_outside_the_checkout():

@@ -47,6 +47,8 @@ def transient_lmax(dynamics: Dynamics, tol: float) -> float:
         moment = propagators[index % len(propagators)] @ moments[-1]
         moments.append(moment / (np.abs(moment).max() + 1e-300))
     dim = dynamics.basis.dim
+    # A mean field feeds errors back into where its director points.
+    tol /= 50 if dynamics.has_nonlinear_drift else 1
     return _lmax_for(dynamics, _elongation(np.reshape(moments, (-1, dim, dim))), tol)
 
 

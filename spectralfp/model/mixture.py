@@ -63,7 +63,8 @@ class Mixture:
         Args:
             median: The species with the median aspect ratio.
             sigma: The standard deviation of the logarithm of the aspect ratio.
-            count: The number of Gauss-Hermite species. `tol` does not cover this quadrature.
+            count: The number of Gauss-Hermite species. `tol` does not cover this quadrature;
+                a result's `quadrature_error_estimate` does.
             fixed: The size that all share: "diameter" (rods cut to different lengths) or
                 "length" (discs of one thickness).
             by: Whether the median is that of the "volume" or of the "number" distribution.

@@ -3,6 +3,8 @@
 Each is linear in the density, so a mixture's are the weighted means of its species'.
 """
 
+from typing import Any
+
 import numpy as np
 
 from spectralfp.arrays import Array, deviator, symmetric
@@ -67,12 +69,13 @@ def of_particles(species: Species, time: float, groups: Array) -> Record:
     return record
 
 
-def stress_sensitivity(species: Species, time: float) -> float:
+def stress_sensitivity(species: Species, time: Any) -> Array:
     """The most that an entry of the stress moves when no entry of a2 or a4 moves by more than 1."""
     x, y, z, k = stress_coefficients(species.problem.particle.aspect_ratio)
-    strain = np.abs(_strain(species, time)).sum()
+    strain = np.abs(_strain(species, time)).sum(axis=(-2, -1))
     thermal = 3 * abs(species.problem.particle.beta) * k * species.thermal_diffusion
-    return 10 * strain * (abs(x - z) + 2 * abs(y - z)) + thermal * (1 + 8 * species.maier_saupe)
+    viscous = 10 * strain * (abs(x - z) + 2 * abs(y - z) + z / 10)
+    return viscous + thermal * (1 + 8 * species.maier_saupe)
 
 
 def _completed(species: Species, time: float, a4: Array, angles: Array) -> Record:
@@ -83,7 +86,7 @@ def _completed(species: Species, time: float, a4: Array, angles: Array) -> Recor
     return record
 
 
-def _strain(species: Species, time: float) -> Array:
+def _strain(species: Species, time: Any) -> Array:
     return symmetric(species.felt(species.flow.gradient(species.flow.index_at(time), time)))
 
 

@@ -7,11 +7,12 @@ import numpy as np
 from spectralfp.arrays import Array, deviator, one_of, symmetric
 from spectralfp.errors import UnsupportedError
 from spectralfp.frames import marginals
-from spectralfp.frames.moments import angle_averages
-from spectralfp.results.averages import ANGLE_AVERAGES
+from spectralfp.frames.moments import angle_averages, moments_of
+from spectralfp.results.averages import ANGLE_AVERAGES, stress_sensitivity
 from spectralfp.results.base import Result
 from spectralfp.results.layout import GROUP_PREFIX
 from spectralfp.results.spikes import note_spikes
+from spectralfp.results.spread import null_rules, quadrature_error
 
 SCALARS = (
     "nematic_order",
@@ -150,9 +151,7 @@ class Observables(Result):
     @property
     def particle_stress(self) -> Array:
         """The deviatoric stress of dilute spheroids, per solvent viscosity and volume fraction."""
-        for part in self._species:
-            if reason := part.why_no_stress:
-                raise UnsupportedError(f"there is no particle_stress here: {reason}")
+        self._require_stress()
         return self._array("particle_stress")
 
     @property
@@ -173,6 +172,26 @@ class Observables(Result):
     def second_normal_stress_difference(self) -> Any:
         """N2: `particle_stress` along the gradient less that along the vorticity."""
         return _plain(self._normal_stresses() @ [0, 1, -1])
+
+    @property
+    def stress_error_estimate(self) -> float:
+        """A bound on the error of each entry of `particle_stress`, from that of the moments."""
+        self._require_stress()
+        gains = [stress_sensitivity(part, self._times()) for part in self._species]
+        return float(np.max(np.max(gains, axis=0) * self._array("error_estimate")))
+
+    @property
+    def quadrature_error_estimate(self) -> float:
+        """For `Mixture.lognormal`, a bound on what more species would change in a2 and a4."""
+        densities = self._densities
+        if (rules := null_rules(tuple(densities.weights))) is None:
+            raise UnsupportedError(
+                "only a Mixture.lognormal of three or more species has a quadrature_error_estimate"
+            )
+        return max(
+            quadrature_error(rules, [moments_of(part, self._axes).a4 for part in states])
+            for states in map(densities.by_species, np.ndindex(densities.shape))
+        )
 
     def standard_error(self, name: str, *arguments: Any) -> Any:
         """The jackknife standard error of the observable `name` of a Langevin result.
@@ -247,6 +266,11 @@ class Observables(Result):
 
     def _normal_stresses(self) -> Array:
         return np.einsum("ki,...ij,kj->...k", self._axes, self.particle_stress, self._axes)
+
+    def _require_stress(self) -> None:
+        for part in self._species:
+            if reason := part.why_no_stress:
+                raise UnsupportedError(f"there is no particle_stress here: {reason}")
 
     def _require_dim(self, name: str, dim: int) -> None:
         if self.problem.dim != dim:

@@ -8,6 +8,7 @@ import numpy as np
 from spectralfp.accuracy.resolution import Solution
 from spectralfp.arrays import Array
 from spectralfp.engines.langevin.averaging import STANDARD_ERRORS, Sample, largest_standard_error
+from spectralfp.errors import Notice, warn
 from spectralfp.model.mixture import Mixture
 from spectralfp.model.problem import Problem
 from spectralfp.model.species import Species
@@ -16,6 +17,7 @@ from spectralfp.results.averages import Record
 from spectralfp.results.densities import without_plain_frames
 from spectralfp.results.history import stacked
 from spectralfp.results.layout import GROUP_PREFIX
+from spectralfp.results.spread import NOTABLE_ERROR, null_rules, quadrature_error
 
 
 class Snapshot(NamedTuple):
@@ -38,6 +40,13 @@ def snapshot(
         shared = [name for name in record if all(name in r for r in records)]
         joined = stacked([{name: r[name] for name in shared} for r in records])
         record = {name: np.tensordot(problem.weights, joined[name], axes=1) for name in shared}
+        rules = null_rules(tuple(problem.weights))
+        if rules is not None and quadrature_error(rules, joined["a4"]) > NOTABLE_ERROR:
+            warn(
+                f"{len(species)} species may be too few for this spread of shapes: see "
+                "quadrature_error_estimate, and raise count",
+                Notice,
+            )
         if "coefficients" in joined:
             record["component_coefficients"] = joined["coefficients"]
     if states := [output.state for output in outputs if isinstance(output, Solution)]:

@@ -19,6 +19,8 @@ from spectralfp.stepping.stepper import EPSILON, NUDGE, FixedStepper
 from spectralfp.stepping.turning import Turning
 from spectralfp.terms.motion import Motion
 
+_IMPLICIT_STEP = 60  # its cost, as the largest rate times the time that explicit steps would cover
+
 
 class MatrixStepper(FixedStepper):
     """Exponential steps where the operator is constant; else explicit or implicit ones."""
@@ -73,8 +75,6 @@ class MatrixStepper(FixedStepper):
     ) -> Iterator[Array]:
         dynamics, duration = self.dynamics, times[-1] - start
         tol = max(self.step_share * tol, 20 * EPSILON * norm(state))
-        advection, stiffness = spectral_radii(dynamics, self.modes.lmax, span)
-        stiffness *= 1 if self.frame is None else np.linalg.cond(self.frame) ** 2
         pace = dynamics.drift_bounds[span] + dynamics.diffusion_bounds[span]
         rate, longest = partial(self.rate, span), dynamics.longest_step(span)
         if dynamics.is_constant[span] and not dynamics.is_nonlinear:
@@ -85,7 +85,7 @@ class MatrixStepper(FixedStepper):
             )
             for reached in stepper.advance(state[1:], times - start, 0.1 * tol):
                 yield np.concatenate([state[:1], reached])
-        elif is_stiff(dynamics, advection, stiffness, duration / len(times), duration):
+        elif self._is_stiff(span, start, times):
             is_free = self.frame is None and not dynamics.species.fields
             if is_free and dynamics.has_nonlinear_drift and pace * duration > 300:
                 yield from Turning(self, self.generator, span, pace).advance(
@@ -104,20 +104,23 @@ class MatrixStepper(FixedStepper):
         else:
             yield from self._explicit.advance(rate, state, start, times, tol, longest)
 
+    def _is_stiff(self, span: int, start: float, times: Array) -> bool:
+        """Whether implicit steps, which cost far more and land on every output, are cheaper."""
+        dynamics, lmax, dim = self.dynamics, self.modes.lmax, self.modes.basis.dim
+        advection, stiffness = spectral_radii(dynamics, lmax, span)
+        stiffness *= 1 if self.frame is None else np.linalg.cond(self.frame) ** 2
+        pace = advection / 2
+        if dynamics.is_nonlinear:  # it soon balances diffusion, and then only the flow drives it
+            nodes = np.linspace(start, times[-1], 5)
+            drift = dynamics.motion(span, nodes, np.eye(dim) / dim).drift
+            pace = np.linalg.norm(drift, axis=(-2, -1)).max() * lmax / 10
+        steps = pace * (times[-1] - start) + len(times) + 10
+        return bool((stiffness + advection) * (times[-1] - start) > _IMPLICIT_STEP * steps)
+
 
 def spectral_radii(dynamics: Dynamics, lmax: int, span: int | slice) -> tuple[Array, Array]:
     """Bounds on the spectrum in the lab, along the imaginary and along the real axis."""
     return dynamics.drift_bounds[span] * lmax, dynamics.diffusion_bounds[span] * lmax**2
-
-
-def is_stiff(
-    dynamics: Dynamics, advection: Array, stiffness: Array, gap: float, duration: float
-) -> bool:
-    """Whether implicit steps, which cost far more and land on every output, are cheaper in all."""
-    if stiffness * gap < 100 or stiffness * duration < 1000:
-        return False
-    # A mean field soon balances diffusion, and then the state changes slowly.
-    return bool(stiffness > 60 * advection or (dynamics.is_nonlinear and stiffness > 2 * advection))
 
 
 def mass_free(solve: Solver, rate: Array) -> Array:

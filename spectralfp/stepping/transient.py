@@ -17,7 +17,7 @@ from spectralfp.stepping.stepper import Stepper
 
 _FEW_SPANS = 20  # so few constant ones are not worth loading the kernel for
 # The cost of factors, as the largest rate times the time that explicit steps would cover for it.
-_EXPONENTIAL_COST, _IMPLICIT_COST, _FREEZING_COST = 3e3, 5e4, 1.5e5
+_EXPONENTIAL_COST, _IMPLICIT_COST, _FREEZING_COST = 3e3, 8e3, 1.5e5
 _NOMINAL_LMAX = 48  # every resolution must stop its frame at the same time
 
 

@@ -18,7 +18,8 @@ class PrincipalARD(BuiltIn):
 
     R holds the eigenvectors of a2, by falling eigenvalue; 2D uses the first two weights. Where two
     eigenvalues tie, both axes get the mean of their weights, and where all three do, the middle
-    weight. The change from that to the plain rule is smooth, between gaps of 5e-5 and 1e-4.
+    weight. The change from that to the plain rule is smooth, between gaps of 5e-5 and 1e-4;
+    less, in proportion, where all eigenvalues lie within 1/3 of each other.
     """
 
     label = "principal anisotropic diffusion"
@@ -35,7 +36,9 @@ class PrincipalARD(BuiltIn):
 
     def diffusion(self, at: Instant) -> Array:
         values, axes = np.linalg.eigh(at.a2)
-        gaps = (values[..., None, :] - values[..., None]) / _TIE
+        # Near isotropy the blend narrows, or leaving it would be a jolt too brief to be noticed.
+        width = _TIE * np.minimum(1, 3 * np.ptp(values, axis=-1)) + 1e-9
+        gaps = (values[..., None, :] - values[..., None]) / width[..., None, None]
         # The step is flat around a tie, so that rounding cannot break a symmetry of the flow.
         gaps = np.sign(gaps) * np.clip(2 * np.abs(gaps) - 1, 0, 1)
         steps = gaps**3 * (10 - 15 * np.abs(gaps) + 6 * gaps**2)

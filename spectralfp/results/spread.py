@@ -1,0 +1,31 @@
+"""How well the few species of a log-normal mixture stand for the whole spread of shapes."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import hermite_e
+
+from spectralfp.arrays import Array
+
+NOTABLE_ERROR = 0.05
+
+
+@lru_cache(maxsize=4)
+def null_rules(weights: tuple[float, ...]) -> Array | None:
+    """If the weights are Gauss-Hermite's, rows that give the last two terms of a Hermite series."""
+    count = len(weights)
+    if not 3 <= count <= 100:
+        return None
+    nodes, expected = hermite_e.hermegauss(count)
+    if not np.allclose(weights, expected / expected.sum(), rtol=1e-12, atol=0):
+        return None
+    norms = np.sqrt([float(math.factorial(k)) for k in (count - 2, count - 1)])
+    return (hermite_e.hermevander(nodes, count - 1)[:, -2:] / norms).T * weights
+
+
+def quadrature_error(rules: Array, a4_by_species: Sequence[Array] | Array) -> float:
+    """The rule is exact up to twice the degree of those terms, so their size bounds its error."""
+    terms = np.tensordot(rules, a4_by_species, axes=1)
+    return 2 * float(max(np.abs(terms).max(), np.abs(terms.trace(axis1=1, axis2=2)).max()))
