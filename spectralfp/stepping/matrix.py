@@ -109,7 +109,7 @@ class MatrixStepper(FixedStepper):
         dynamics, lmax, dim = self.dynamics, self.modes.lmax, self.modes.basis.dim
         advection, stiffness = spectral_radii(dynamics, lmax, span)
         stiffness *= 1 if self.frame is None else np.linalg.cond(self.frame) ** 2
-        pace = advection / 2
+        pace = advection / 4
         if dynamics.is_nonlinear:  # it soon balances diffusion, and then only the flow drives it
             nodes = np.linspace(start, times[-1], 5)
             drift = dynamics.motion(span, nodes, np.eye(dim) / dim).drift

@@ -60,7 +60,7 @@ class TransientStepper(Stepper):
             return np.ones(len(dynamics.is_constant), bool)
         durations = dynamics.spans.right - dynamics.spans.left
         advection, stiffness = spectral_radii(dynamics, self.modes.lmax, slice(None))
-        is_stiff = (stiffness > 60 * advection) & (stiffness * durations > _IMPLICIT_COST)
+        is_stiff = (stiffness > 15 * advection) & (stiffness * durations > _IMPLICIT_COST)
         is_long = (advection + stiffness) * durations > _EXPONENTIAL_COST
         return np.where(dynamics.is_constant, is_long, is_stiff)
 
