@@ -10,6 +10,8 @@ exceeds its `tol`.
 import sys
 import time
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
@@ -17,11 +19,13 @@ import numpy as np
 from random_problems import Case, drawn
 
 import spectralfp as sfp
+from spectralfp import progress
 from spectralfp.frames import widening
 from spectralfp.sharing import share
 
 WATCHED = ("a2", "a4", "nematic_order", "s", "r", "out_of_plane_variance")
 AFFORDABLE = {2: 3000, 3: 100}  # the lmax of a transient in the lab; four times that if steady
+SECONDS = 20  # of CPU time, after which a solve is stopped and counted as such
 
 
 class Outcome(NamedTuple):
@@ -32,9 +36,23 @@ class Outcome(NamedTuple):
     seconds: float = 0.0
     estimate: float = np.nan
     error: float = np.nan
+    doubt: float = 0.0  # the reference's own estimate
     density_error: float = 0.0  # over the peak
     stress_ratio: float = 0.0  # these two are errors over their estimates
     quadrature_ratio: float = 0.0
+
+
+@contextmanager
+def time_limit(seconds: float) -> Iterator[None]:
+    """Of CPU time. A solve runs in any thread, so it is stopped when it reports its progress."""
+    deadline = time.process_time() + seconds
+
+    def report(*_: Any) -> None:
+        if time.process_time() > deadline:
+            raise TimeoutError(f"stopped after {seconds} s")
+
+    with patch.object(progress, "report", report):
+        yield
 
 
 def solved(case: Case, **changes: Any) -> Any:
@@ -64,16 +82,16 @@ def reference(case: Case, result: Any, tol: float) -> tuple[Any, str]:
     except sfp.UnsupportedError:
         lmax = np.inf
     if lmax <= AFFORDABLE[case.problem.dim] * (4 if case.times is None and not case.modes else 1):
-        exact = solved(case, lmax=lmax, tol=max(tol / 1e3, 1e-12), **options)
-        if exact.error_estimate < max(tol / 10, result.error_estimate / 2):
-            return exact, "lab"
+        with suppress(TimeoutError, sfp.ConvergenceError), time_limit(SECONDS):
+            exact = solved(case, lmax=lmax, tol=max(tol / 1e3, 1e-12), **options)
+            if exact.error_estimate < max(tol / 10, result.error_estimate / 2):
+                return exact, "lab"
     with patch.object(widening, "WIDENING", 32.0):
-        for gain in (1e3, 1e2):
-            try:
+        for gain in (1e3, 30):
+            with suppress(TimeoutError, sfp.ConvergenceError), time_limit(SECONDS):
                 return solved(case, tol=max(tol / gain, 1e-12), **options), "finer"
-            except sfp.ConvergenceError:
-                pass
-        return solved(case, tol=tol / 3, **options), "finer"
+        with time_limit(3 * SECONDS):
+            return solved(case, tol=tol / 3, **options), "finer"
 
 
 def difference(result: Any, exact: Any, names: tuple[str, ...] = WATCHED) -> float:
@@ -106,17 +124,20 @@ def outcome(seed: int) -> Outcome:
         warnings.simplefilter("ignore", sfp.Notice)
         warnings.simplefilter("ignore", sfp.AccuracyWarning)
         try:
-            result = solved(case, tol=tol)
+            with time_limit(SECONDS):
+                result = solved(case, tol=tol)
+        except TimeoutError:
+            return Outcome(seed, kind, tol, "stopped", time.process_time() - began)
         except sfp.ConvergenceError as refusal:
             return Outcome(seed, kind, tol, f"refused: {refusal}", time.process_time() - began)
         try:
             exact, note = reference(case, result, tol)
-        except sfp.ConvergenceError as refusal:
+        except (sfp.ConvergenceError, TimeoutError) as refusal:
             return Outcome(seed, kind, tol, f"no reference: {refusal}", time.process_time() - began)
         # After a list of directions, `tol` covers what follows from a2 and a4.
         is_list = isinstance(case.options.get("initial"), np.ndarray)
         error = difference(result, exact, WATCHED[:-1] if is_list else WATCHED)
-        found = {"estimate": result.error_estimate, "error": error}
+        found = {"estimate": result.error_estimate, "error": error, "doubt": exact.error_estimate}
         if not (case.modes or is_list):
             found["density_error"] = density_error(result, exact, np.random.default_rng(seed))
         if hasattr(result, "stress_error_estimate"):
@@ -130,14 +151,17 @@ def outcome(seed: int) -> Outcome:
 
 
 def print_table(outcomes: list[Outcome]) -> None:
-    print("| Kind | Problems | Refused | Checked without a frame | Missed `tol` | ", end="")
-    print("Worst error / `tol` | Worst error / estimate |\n" + "|---" * 7 + "|")
+    print(
+        "| Kind | Problems | Refused | Stopped | Checked without a frame | Missed `tol` | ", end=""
+    )
+    print("Worst error / `tol` | Worst error / estimate |\n" + "|---" * 8 + "|")
     for kind in [*dict.fromkeys(found.kind for found in sorted(outcomes)), "all"]:
         own = [found for found in outcomes if kind in (found.kind, "all")]
-        tol, estimate, error = np.array([(x.tol, x.estimate, x.error) for x in own]).T
+        tol, estimate, error = np.array([(x.tol, x.estimate + x.doubt, x.error) for x in own]).T
         notes = [found.note.split(":")[0] for found in own]
         print(
-            f"| {kind} | {len(own)} | {notes.count('refused')} | {notes.count('lab')} | "
+            f"| {kind} | {len(own)} | {notes.count('refused')} | "
+            f"{notes.count('stopped')} | {notes.count('lab')} | "
             f"{np.sum(error > tol)} | {np.nanmax([0, *error / tol]):.2g} | "
             f"{np.nanmax([0, *error / estimate]):.2g} |"
         )
@@ -150,7 +174,8 @@ def print_table(outcomes: list[Outcome]) -> None:
 
 def is_sound(found: Outcome) -> bool:
     ratios = found.density_error / np.sqrt(found.tol), found.stress_ratio, found.quadrature_ratio
-    return found.error <= found.estimate <= found.tol and max(ratios) <= 1
+    is_within = found.error <= min(found.estimate + found.doubt, found.tol)
+    return is_within and found.estimate <= found.tol and max(ratios) <= 1
 
 
 def main(count: int = 2000, first: int = 0) -> int:

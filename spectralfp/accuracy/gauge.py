@@ -10,6 +10,7 @@ from spectralfp.frames.moments import Averager, Moments
 from spectralfp.frames.quadrature import FULL_DIGITS
 
 ROUNDING = 5e-14
+_TAIL_SHARE = 1e-3
 
 
 class Gauge(NamedTuple):
@@ -75,6 +76,9 @@ class Gauge(NamedTuple):
             own_angles, angles = averager.angle_averages(masses)
             moments = Moments(own / own.trace().trace(), own_angles if averager.has_pole else None)
             tensors, angles = factor * _size_of(change), factor * angles
+            # A frame magnifies the tails, whose errors hardly show in the density of the lab.
+            own_square, change_square = map(averager.square_in_lab, masses)
+            density = max(2 * change_square / own_square, _TAIL_SHARE * density)
         return (tensors if self.is_rough else max(tensors, norm(angles), density)), moments
 
     def _frame_gap(self, state: Expansion, other: Array, moments: Moments) -> float:

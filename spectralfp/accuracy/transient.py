@@ -19,7 +19,7 @@ from spectralfp.engines.dedalus.imex import ImexEngine
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.generator import Engine, MatrixEngine
 from spectralfp.engines.modes import Modes
-from spectralfp.errors import ConvergenceError
+from spectralfp.errors import ConvergenceError, Notice, warn
 from spectralfp.frames.expansion import Expansion
 from spectralfp.frames.harmonics import lab_lmax
 from spectralfp.stepping.imex import ImexStepper
@@ -201,23 +201,39 @@ class Transient:
 
     def _refined(self, pair: Pair, fine: Expansion, error: float, step_tol: float) -> Pair:
         tol = self._tol
-        if self._may_switch and pair.is_framed and pair.fine >= min(pair.limit, self._in_lab):
-            if self._in_lab < self._engine.max_lmax:  # the frame does no good
-                self._may_switch = False
-                return Pair.starting(self._engine, max(self._in_lab, pair.coarse))
-        elif self._may_switch and not pair.is_framed and self._wants_frame(pair.coarse / 1.5):
+        if self._may_switch and not pair.is_framed and self._wants_frame(pair.coarse / 1.5):
             self._may_switch, self._in_lab = False, np.inf
             return self._first(is_framed=True)[0]
+        if self._may_switch and pair.is_framed and self._is_lab_cheaper(pair, error):
+            self._may_switch = False
+            return Pair.starting(self._engine, max(self._in_lab, pair.coarse))
         if step_tol < tol / 20 and np.isfinite(error) and not self._start.is_rough:
-            is_resolved = (
-                self._gauge.needed_lmax(fine, max(4 * ROUNDING, tol / 1e4)) < pair.coarse / 3
-            )
-            if is_resolved:
+            needed = self._gauge.needed_lmax(fine, max(4 * ROUNDING, tol / 1e4))
+            if needed < pair.coarse / 3:
                 raise ConvergenceError(
                     f"the error stays at {error:.1e}, above tol {tol:g}, however fine the steps "
                     "and the resolution: the motion amplifies rounding. Loosen tol"
                 )
-        return pair.refined(error, tol, least_growth=1.15 if pair.is_framed else 1.35)
+        finer = pair.refined(error, tol, least_growth=1.15 if pair.is_framed else 1.35)
+        if finer.is_framed and finer.fine > finer.limit / 2 >= pair.fine:
+            warn(
+                "this run is slow: the density is a thin sheet with a long tail, whose last digits "
+                "come slowly with the resolution; a looser tol is far quicker",
+                Notice,
+            )
+        return finer
+
+    def _is_lab_cheaper(self, pair: Pair, error: float) -> bool:
+        """Whether to give up a frame that needs more than `pair`."""
+        dynamics, in_lab = self._dynamics, self._in_lab
+        if in_lab >= self._engine.max_lmax or pair.fine >= min(pair.limit, in_lab):
+            return in_lab < self._engine.max_lmax
+        # A constant flow takes exponential steps in the lab, whose cost grows only as lmax³.
+        if len(dynamics.is_constant) > 1 or not dynamics.is_constant[0] or dynamics.is_nonlinear:
+            return False
+        least = 80 if dynamics.basis.dim == 3 else 400
+        worth = max(least, in_lab / (9 if dynamics.mirrors else 5))
+        return bool(pair.refined(error, self._tol).fine > worth)
 
 
 def _with_checks(dynamics: Dynamics, start: float, times: Array) -> Array:

@@ -1,6 +1,7 @@
 """Averages over an expansion, whatever its frame. Each is linear in the coefficients."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,14 @@ class Averager:
         pairs = (self._to_lab[:, None, :, None] * self._to_lab[:, None]).reshape(dim * dim, -1)
         moment = self._mesh.fourth_moment(masses * self._shrink * self._shrink)
         return (pairs @ moment @ pairs.T).reshape(dim, dim, dim, dim)
+
+    def square_in_lab(self, masses: Array) -> float:
+        """Roughly the integral of the square of the function in the lab, up to a fixed factor."""
+        return float(masses @ (masses * self._crowding))
+
+    @cached_property
+    def _crowding(self) -> Array:
+        return 1 / (self._mesh.weights * np.sqrt(self._shrink) ** len(self._to_lab))
 
     def angle_averages(self, masses: Sequence[Array]) -> Array:
         """A row <cos 2φ>, <sin 2φ>, <δ²> for each of several functions."""

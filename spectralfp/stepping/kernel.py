@@ -19,7 +19,9 @@ ARRIVED, PAUSED, COLLAPSED = range(3)
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
-    options = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy", "nogil": True}
+    # Sums may be reordered, but not the clock's: a step must land exactly on its edge.
+    liberties = {"contract", "reassoc", "nsz"} if function.__name__ != "advance" else False
+    options = {"fastmath": liberties, "error_model": "numpy", "nogil": True}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # there is no folder in which to keep it

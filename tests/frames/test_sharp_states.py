@@ -233,3 +233,24 @@ def test_the_resolution_falls_again_after_a_sharp_moment():
     degrees = [contents_of(history).densities.by_species(row)[0].lmax for row in (10, 120)]
     assert degrees[1] < 0.8 * degrees[0]
     close(history.a4, evolve(posed, times, lmax=90).a4, history.error_estimate)
+
+
+def test_a_step_lands_on_any_output_time():
+    """With its sums reordered, the clock once stayed a rounding short of an output, for ever."""
+    rng = np.random.default_rng(0)
+    knots, times = np.sort(rng.uniform(0, 7, 9)), np.sort(rng.uniform(0, 7, 1500))
+    flow = flows.table([0, *knots, 7], shear_rates=rng.normal(size=11))
+    history = evolve(
+        problem(flow, beta=0, dim=2), times, initial=sfp.Watson(axis=0, concentration=1), tol=1e-6
+    )
+    close(history.nematic_order, history.nematic_order[0] * np.exp(-0.4 * (times - times[0])), 2e-6)
+
+
+def test_a_thin_sheet_with_a_long_tail():
+    posed = problem(flows.planar(), beta=1, diffusion=1e-3)
+    framed, tight = (evolve(posed, [2, 3, 5], tol=tol) for tol in (1e-4, 1e-8))
+    assert is_framed(framed)
+    assert contents_of(tight).densities.by_species(2)[0].frame is None  # the lab took over
+    close(framed.a4, tight.a4, framed.error_estimate)
+    points = np.random.default_rng(0).normal(size=(500, 3)) * [1, 0.02, 0.3]
+    close(framed[1].density(points), tight[1].density(points), 1e-2 * tight[1].density([1, 0, 0]))
