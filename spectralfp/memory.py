@@ -26,6 +26,11 @@ def require_room_for_transforms(lmax: int, ranks: int = 1) -> None:
     _require(24 * lmax**3 / ranks, lmax, "; the harmonic method needs far less")
 
 
+def require_room_for_mesh(lmax: int) -> None:
+    """For the quadrature that takes a state from its frame to the lab's harmonics."""
+    _require(430 * lmax**2, lmax, ", or ask for less detail")
+
+
 def _require(needed: float, lmax: int, advice: str) -> None:
     room, wording = min(_limits())
     if needed > 0.7 * room:

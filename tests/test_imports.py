@@ -51,3 +51,13 @@ def test_no_module_imports_what_another_keeps_private():
                 )
                 private = [x for x in dotted.split(".") if x[:1] == "_" and x[-2:] != "__"]
                 assert not private, (path, private)
+
+
+def test_a_steady_solve_loads_nothing_heavy_that_it_does_not_use():
+    heavy = {"numba", "h5py", "matplotlib", "scipy.special", "scipy.optimize", "scipy.integrate"}
+    result = run_python(
+        "import sys; from spectralfp.cli import main\n"
+        "main('steady --beta 1 --pe 1e6 --method harmonic'.split())\n"
+        f"print({heavy} & set(sys.modules))"
+    )
+    assert result.stdout.endswith("set()\n"), result.stdout + result.stderr

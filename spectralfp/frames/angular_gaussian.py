@@ -1,7 +1,7 @@
 """The frame in which an isotropic density has a given second moment."""
 
 import numpy as np
-from scipy.special import elliprd
+import scipy  # which loads scipy.special only when it is used
 
 from spectralfp.arrays import Array
 from spectralfp.errors import ConvergenceError
@@ -31,4 +31,4 @@ def frame_with_second_moment(a2: Array, least: float) -> tuple[Array, float]:
 
 def _log_moments(logs: Array) -> Array:
     b = np.exp(-2 * (logs - logs.mean()))
-    return np.log(elliprd(np.roll(b, 1), np.roll(b, 2), b) / 3)
+    return np.log(scipy.special.elliprd(np.roll(b, 1), np.roll(b, 2), b) / 3)

@@ -7,6 +7,7 @@ import numpy as np
 from spectralfp.arrays import Array
 from spectralfp.frames.expansion import Expansion
 from spectralfp.frames.quadrature import Mesh
+from spectralfp.memory import require_room_for_mesh
 
 _BLOCK = 1 << 19  # nodes at a time, which bounds the memory
 
@@ -21,6 +22,8 @@ def reframed(state: Expansion, frame: Array | None, lmax: int) -> Expansion:
         return replace(state.cut(lmax), frame=frame)
     if frame is None and np.array_equal(state.matrix, np.eye(basis.dim)):
         return replace(state.cut(lmax), frame=None)
+    if basis.dim == 3:
+        require_room_for_mesh(lmax)
     seen = state if frame is None else replace(state, frame=np.linalg.solve(frame, state.matrix))
     left, stretches, _ = seen.principal
     # The mesh wants the axes that are stretched least, as the density sees them, first.

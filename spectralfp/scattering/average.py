@@ -18,6 +18,7 @@ from spectralfp.results.base import contents_of
 from spectralfp.results.densities import Densities
 from spectralfp.results.distribution import Distribution
 from spectralfp.results.history import History
+from spectralfp.results.spikes import note_spikes
 from spectralfp.scattering.shapes import BuiltIn, FormFactor, Shapes, one_per_species
 
 MAX_DEGREE = 4200  # where the harmonics of a state in a frame take 7 GiB
@@ -52,6 +53,7 @@ def intensity(state: Distribution | History, shape: Shapes, q: Any) -> Array:
     if vectors.shape[-1:] != (3,):
         raise InputError(f"q must be vectors of shape (..., 3), not {vectors.shape}")
     densities, flat = contents_of(state).densities, vectors.reshape(-1, 3)
+    note_spikes(densities, state.settings, contents_of(state).species[0].axes)
     sizes = np.linalg.norm(flat, axis=1)
     reach = sizes.max(initial=0) * max(item.extent for item in shapes)
     degree = _degree_of_sum(densities, reach)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy.special import j1, spherical_jn
+import scipy  # which loads scipy.special only when it is used
 
 from spectralfp.arrays import Array, positive_number, real_number
 from spectralfp.errors import InputError, Notice, warn
@@ -87,7 +87,7 @@ class Cylinder(BuiltIn):
     def amplitude(self, q_parallel: Array, q_perpendicular: Array) -> Array:
         x = np.maximum(np.abs(q_perpendicular) * self.radius, 1e-20)
         along = np.sinc(q_parallel * self.length / (2 * np.pi))
-        return self.contrast * self.volume * 2 * j1(x) / x * along
+        return self.contrast * self.volume * 2 * scipy.special.j1(x) / x * along
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,7 +110,7 @@ class Ellipsoid(BuiltIn):
     def amplitude(self, q_parallel: Array, q_perpendicular: Array) -> Array:
         x = np.hypot(q_parallel * self.radius_polar, q_perpendicular * self.radius_equatorial)
         x = np.maximum(x, 1e-20)
-        return self.contrast * self.volume * 3 * spherical_jn(1, x) / x
+        return self.contrast * self.volume * 3 * scipy.special.spherical_jn(1, x) / x
 
 
 @dataclass(frozen=True, kw_only=True)

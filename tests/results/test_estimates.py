@@ -52,3 +52,12 @@ def test_the_principal_model_leaves_isotropy_without_a_hidden_jolt():
     flows = sfp.flows.constant(gradient), sfp.flows.table(knots, gradients=wobble * gradient)
     whole, pieces = (evolve(problem(f, 1, 0.0, terms=[term]), [0.1], tol=1e-10) for f in flows)
     close(whole.a2, pieces.a2, 1e-10)
+
+
+def test_a_pattern_of_spikes_that_are_still_blurred_says_so():
+    start = np.random.default_rng(0).normal(size=(5, 3))
+    history = evolve(sfp.Problem.shear(beta=1, pe=10), [0.01], initial=start, tol=1e-4)
+    with pytest.warns(sfp.Notice, match="blurred"):
+        sfp.scattering.intensity(
+            history, sfp.scattering.Cylinder(radius=3, length=500), [0.1, 0, 0]
+        )
