@@ -6,6 +6,7 @@ from spectralfp.frames.expansion import Expansion
 
 _SHARE = 0.04  # of `tol`, that cutting a state off at the lower degree may cost
 _LOOKS, _PATIENCE = 4, 7  # that must hold so many times in a row, so many checks apart
+_LEAST_WORK = 2e5  # strain times lmax³ between two looks, below which they cost more than steps
 
 
 class Easing:
@@ -13,7 +14,7 @@ class Easing:
 
     def __init__(self, gauge: Gauge, tol: float) -> None:
         self._gauge, self._tol, self._floor = gauge, tol, 8
-        self._checks, self._has_eased = 0, False
+        self._checks, self._has_eased, self._last_look = 0, False, 0.0
         self._enough: list[Pair] = []
 
     @property
@@ -21,11 +22,13 @@ class Easing:
         """Whether the pair was offered so lately that its states should not be relied on yet."""
         return self._has_eased and self._checks < _PATIENCE
 
-    def lighter(self, pair: Pair, fine: Expansion, is_safe: bool) -> Pair | None:
-        """Take note of one more check that `pair` has passed."""
+    def lighter(self, pair: Pair, fine: Expansion, strain: float, is_safe: bool) -> Pair | None:
+        """Take note of one more check that `pair` has passed, `strain` into the run."""
         self._checks += 1
-        if not pair.is_framed or self._checks % _PATIENCE:
+        work = abs(strain - self._last_look) * pair.fine**3
+        if not pair.is_framed or self._checks % _PATIENCE or work < _LEAST_WORK:
             return None
+        self._last_look = strain
         self._enough = [*self._enough[1 - _LOOKS :], self._lightest(pair, fine)]
         if len(self._enough) < _LOOKS or pair in self._enough or not is_safe:
             return None

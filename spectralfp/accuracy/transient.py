@@ -84,17 +84,20 @@ class Transient:
 
     def at(self, times: Array, checkpoint: dict[str, Array] | None = None) -> Iterator[Solution]:
         """The state at each of `times`."""
-        basis, tol, step_tol = self._dynamics.basis, self._tol, self._tol
+        dynamics, tol, step_tol = self._dynamics, self._tol, self._tol
         if checkpoint is None:
             pair, origin, lost = self._first(self._wants_frame(self._in_lab))
             point = origin
         else:
-            point, step_tol = _Point.restored(basis, checkpoint), float(checkpoint["step_tol"])
+            point, step_tol = (
+                _Point.restored(dynamics.basis, checkpoint),
+                float(checkpoint["step_tol"]),
+            )
             pair, origin, lost = self._first(point.fine.frame is not None)
             pair = replace(pair, coarse=point.coarse.lmax, fine=point.fine.lmax)
         given, safe, failed_at, easing = 0, origin, -np.inf, Easing(self._gauge, tol)
         while True:
-            stops = _with_checks(self._dynamics, point.time, times[given:])
+            stops = _with_checks(dynamics, point.time, times[given:])
             runs, stepping_error = self._runs(pair, point, stops, step_tol)
             # What a fixed lmax cuts off the initial state is lost to both runs alike.
             first, is_cut = origin.fine, pair.fixed or point is origin
@@ -114,7 +117,8 @@ class Transient:
                     yield Solution(state, error + self._start.error, moments, point.saved(step_tol))
                     if (given := given + 1) == len(times):
                         return
-                if lighter := easing.lighter(pair, fine, is_safe):
+                strain = (stop - self._begin) * (dynamics.peak_drift + 6 * dynamics.peak_diffusion)
+                if lighter := easing.lighter(pair, fine, strain, is_safe):
                     break
             if error <= tol and lighter:
                 pair = lighter
