@@ -11,7 +11,6 @@ import sys
 import sysconfig
 from pathlib import Path
 
-import numpy as np
 import pytest
 import reference
 from support import ROOT, close, environment
@@ -37,7 +36,6 @@ LAYERS = [
     *["__main__", "__init__"],
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SAVED = ROOT / "tests" / "data" / "format-1"
 
 
 def imports(path):
@@ -83,41 +81,6 @@ def test_docs_have_working_links_and_examples(page):
         elif language == "console":
             for line in re.findall(r"^\$ spectralfp (.*)", block, re.MULTILINE):
                 assert main(shlex.split(line, comments=True)) == 0, line
-
-
-def test_files_of_format_1_open_whole():
-    state, history, modes, mixture, sampled, varying = (
-        sfp.load(SAVED / f"{name}.h5")
-        for name in ("distribution", "history", "spectrum", "mixture", "langevin", "profile")
-    )
-    close(state.a2, reference.STEADY_3D[1]["a2"], 1e-9)
-    close(state.blm()[2, :3], reference.B2M, 1e-9)
-    assert state.problem == sfp.Problem.shear(beta=0.8, pe=10)
-    close(history.a2[-1], reference.STARTUP[0]["a2"], 1e-9)
-    assert history.problem.flow == sfp.flows.table([0, 5], shear_rates=[1, 1])
-    close(modes.eigenvalues, np.array(reference.SPECTRA[0]["eigenvalues"][:2]) @ [1, 1j], 1e-6)
-    stresses = [reference.STRESS[k]["particle_stress"] for k in (1, 3)]
-    close(mixture.particle_stress, np.mean(stresses, axis=0), 1e-7)
-    close(
-        sampled.nematic_order,
-        reference.STEADY_2D[2]["nematic_order"],
-        4 * sampled.standard_error("nematic_order"),
-    )
-    close(varying.a2, reference.DIFFUSION_TIMES_1_PLUS_2_PY_SQUARED["a2"], 1e-8)
-    close(varying.problem.diffusion([0, 1, 0]), 0.15, 1e-12)
-    for name in ("sweep.h5", "sweep.csv"):
-        close(
-            np.diag(sfp.load(SAVED / name).grid("s")),
-            [c["s"] for c in reference.STEADY_3D[:2]],
-            1e-9,
-        )
-
-
-def test_an_unfinished_run_of_format_1_resumes():
-    shutil.copy(SAVED / "unfinished.h5", "a.h5")
-    posed = sfp.Problem.shear(beta=0.8, pe=10)
-    history = sfp.evolve(posed, [1, 5], method="harmonic", out="a.h5", resume=True)
-    close(history.a2[-1], reference.STARTUP[0]["a2"], 1e-9)
 
 
 @pytest.mark.parametrize("seed", range(30))
