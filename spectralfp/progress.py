@@ -42,6 +42,11 @@ class _Display:
         total = None if fraction is None else 1
         self.bar.update(self.bar.task_ids[0], description=text, completed=fraction, total=total)
 
+    def clear(self) -> None:
+        if self.bar is not None:
+            self.bar.stop()
+            self.bar = None
+
 
 _display: ContextVar[_Display | None] = ContextVar("display", default=None)
 
@@ -67,6 +72,12 @@ def report(text: str, fraction: float | None = None) -> None:
         display.update(text, fraction)
 
 
+def clear() -> None:
+    """Take the bar off the terminal, where what is printed next would run into it."""
+    if (display := _display.get()) is not None:
+        display.clear()
+
+
 @contextmanager
 def show_progress(enabled: bool = True) -> Iterator[None]:
     """Within this block, work that lasts more than a few seconds shows its progress on stderr."""
@@ -76,5 +87,5 @@ def show_progress(enabled: bool = True) -> Iterator[None]:
         yield
     finally:
         _display.reset(token)
-        if display is not None and display.bar is not None:
-            display.bar.stop()
+        if display is not None:
+            display.clear()

@@ -15,6 +15,7 @@ import typer
 from spectralfp import parallel
 from spectralfp.cli import experiment_commands, flow_commands  # noqa: F401  (they add commands)
 from spectralfp.cli.commands import app
+from spectralfp.cli.parsing import without_type_names
 from spectralfp.cli.streams import forgiving_streams
 from spectralfp.errors import InputError, SpectralFPError, Terminated
 from spectralfp.parallel.signals import raise_terminated
@@ -38,7 +39,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return _run(arguments)
         except typer.TyperException as error:
             text = getattr(error, "format_message", error.__str__)()
-            return _fail(f"error: {text.rstrip('.')}. See --help", 2, ranks)
+            stop_mark = "." * (not text.endswith((".", "?")))
+            return _fail(f"error: {text}{stop_mark} See --help", 2, ranks)
         except SpectralFPError as error:
             return _fail(f"error: {error}", 2 if isinstance(error, InputError) else 1, ranks)
         except MemoryError:
@@ -77,7 +79,7 @@ def _joined(arguments: list[str], stack: ExitStack) -> Any:
 
 
 def _run(arguments: list[str]) -> int:
-    command = typer.main.get_command(app)
+    command = without_type_names(typer.main.get_command(app))
     with (
         open(os.devnull, "w") as nowhere,
         redirect_stdout(sys.stdout if parallel.is_root() else nowhere),

@@ -15,14 +15,16 @@ from spectralfp.cli.options import (
     Initial,
     Json,
     Method,
+    OrderAbout,
     Outputs,
     Particle,
     Resume,
     Seed,
     Stepper,
     Surroundings,
+    axis_of,
 )
-from spectralfp.cli.parsing import grid, option, output_times, with_groups
+from spectralfp.cli.parsing import grid, numbers, option, output_times, with_groups
 from spectralfp.errors import ConvergenceError, InputError, Notice, warn
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["-h", "--help"]})
@@ -50,7 +52,7 @@ def _top(
 ) -> None:
     """How rods, fibres and discs orient in a flow with noise.
 
-    Try: spectralfp steady --beta 0.8 --pe 10
+    Try: spectralfp steady --aspect-ratio 10 --pe 10
     """
 
 
@@ -63,11 +65,17 @@ def steady(
     engine: Engine,
     accuracy: Accuracy,
     outputs: Outputs,
+    order_about: OrderAbout = None,
 ) -> None:
-    """Find the steady orientation distribution."""
+    """Find the steady orientation distribution.
+
+    Try: spectralfp steady --aspect-ratio 10 --pe 10 --plot rods.png
+    """
     problem, start = particle.problem(surroundings), initial.made()
+    axis = axis_of(order_about, problem.dim)
     with claimed_outputs(outputs):
-        deliver(sfp.steady(problem, initial=start, **engine.keywords(), **vars(accuracy)), outputs)
+        state = sfp.steady(problem, initial=start, **engine.keywords(), **vars(accuracy))
+        deliver(state, outputs, axis=axis)
 
 
 @app.command()
@@ -84,21 +92,26 @@ def evolve(
         float | None, option("Output", "Time between outputs (T/100).", metavar="DT")
     ] = None,
     resume: Resume = False,
+    order_about: OrderAbout = None,
 ) -> None:
-    """Follow the distribution in time, saving as it goes."""
+    """Follow the distribution in time, saving as it goes.
+
+    Try: spectralfp evolve --aspect-ratio 10 --pe 10 --until 20 --plot rods.gif
+    """
     from spectralfp.storage.tables import is_csv
 
     problem, start = particle.problem(surroundings), initial.made()
     times = output_times(problem.flow.start, until, every)
+    axis = axis_of(order_about, problem.dim)
     out = None if outputs.out is None or is_csv(outputs.out) else outputs.out
     if resume and out is None:
         raise InputError("--resume needs --out with an HDF5 file; export makes a CSV of that")
     saving: dict[str, Any] = {"out": out, "resume": resume, "overwrite": outputs.force}
-    with claimed_outputs(outputs, resume=resume), resumable(out):
+    with claimed_outputs(outputs, resume=resume, moves=True), resumable(out):
         history = sfp.evolve(
             problem, times, initial=start, **saving, **engine.keywords(), **vars(accuracy)
         )
-        deliver(history, outputs, is_saved=out is not None)
+        deliver(history, outputs, is_saved=out is not None, axis=axis)
 
 
 @app.command()
@@ -129,7 +142,7 @@ def check(
     seed: Seed = None,
     json: Json = False,
 ) -> None:
-    """Compare Dedalus, the b_lm solution and Langevin; exit 1 if they disagree."""
+    """Solve a steady state by three methods; exit 1 if they disagree."""
     outcome = sfp.check(particle.problem(surroundings), stepper=stepper, rng=seed, **vars(accuracy))
     deliver(outcome, Outputs(json=json))
     if differing := [row.quantity for row in outcome.rows if not row.agrees]:
@@ -159,8 +172,13 @@ def sweep(
     stepper: Stepper = "auto",
     seed: Seed = None,
     resume: Resume = False,
+    order_about: OrderAbout = None,
 ) -> None:
-    """Solve steady states over any parameters; under mpiexec the ranks share them."""
+    """Solve steady states over any parameters; under mpiexec the ranks share them.
+
+    Try: spectralfp sweep --aspect-ratio 2,10 --pe 1:1000:7 --plot rods.png
+    """
+    axis = axis_of(order_about, surroundings.dim)
     cases: dict[str, Any] = {
         "pe": grid("--pe", pe, logarithmic=True),
         "diffusion": grid("--diffusion", diffusion, logarithmic=True),
@@ -172,7 +190,7 @@ def sweep(
     saving: dict[str, Any] = {"out": outputs.out, "resume": resume, "overwrite": outputs.force}
     with claimed_outputs(outputs, resume=resume), resumable(outputs.out):
         table = sfp.sweep(**cases, method=method, stepper=stepper, rng=seed, **saving)
-        deliver(table, outputs, is_saved=True)
+        deliver(table, outputs, is_saved=True, axis=axis)
     if failures := table.failures:
         row = table["status"].tolist().index("failed")
         place = (f"{'Pe' if name == 'pe' else name} {table[name][row]:g}" for name in table.axes)
@@ -195,21 +213,38 @@ def _lists_by_name(items: list[str]) -> dict[str, Any]:
 
 
 @app.command()
-def show(file: File, json: Json = False) -> None:
+def show(file: File, json: Json = False, order_about: OrderAbout = None) -> None:
     """Print a saved result."""
-    deliver(_loaded(file), Outputs(json=json))
+    result, axis = _loaded(file), None
+    if isinstance(result, sfp.Sweep):
+        axis = axis_of(order_about, result.settings["dim"])
+    elif isinstance(result, sfp.Distribution | sfp.History):
+        axis = axis_of(order_about, result.problem.dim)
+    elif order_about is not None:
+        raise InputError(f"{file} holds a {type(result).__name__}, which has no order to show")
+    deliver(result, Outputs(json=json), axis=axis)
 
 
 @app.command()
 def plot(
     file: File,
-    out: Annotated[Path, option("Output", "The figure (.png, .pdf, .svg).", metavar="F.png")],
+    out: Annotated[
+        Path, option("Output", ".png, .pdf or .svg; .gif animates a history.", metavar="F.png")
+    ],
+    strip: Annotated[
+        bool, option("Output", "Draw a history's density at six times.", "--strip")
+    ] = False,
+    times: Annotated[str | None, option("Output", "Or at these times.", metavar="LIST")] = None,
     force: Force = False,
 ) -> None:
-    """Draw a saved result."""
+    """Draw a saved result, or animate a history."""
     result, outputs = _loaded(file), Outputs(plot=out, force=force)
-    with claimed_outputs(outputs):
-        parallel.on_root(lambda: write_files(result, outputs))
+    chosen = None if times is None else numbers("--times", times)
+    with claimed_outputs(outputs, moves=isinstance(result, sfp.History) and not (strip or chosen)):
+        if strip or chosen:
+            parallel.on_root(lambda: sfp.plots.strip(result, out, times=chosen))
+        else:
+            parallel.on_root(lambda: write_files(result, outputs))
 
 
 @app.command()

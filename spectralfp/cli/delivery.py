@@ -6,21 +6,22 @@ from pathlib import Path
 from typing import Any
 
 import spectralfp as sfp
-from spectralfp import parallel
+from spectralfp import parallel, progress
 from spectralfp.cli.options import Outputs
 from spectralfp.errors import InputError
 
 
 @contextmanager
-def claimed_outputs(outputs: Outputs, resume: bool = False) -> Iterator[None]:
-    """Find out before the solve whether its results can be written."""
+def claimed_outputs(outputs: Outputs, resume: bool = False, moves: bool = False) -> Iterator[None]:
+    """Find out before the solve whether its results can be written. What `moves` can be a GIF."""
     from spectralfp.storage.files import claimed, real_path
 
     paths = [path for path in (outputs.out, outputs.plot) if path is not None]
     if outputs.plot is not None:
-        from spectralfp.plots.overview import image_format
+        from spectralfp.plots.canvas import image_format, is_animation
 
-        image_format(outputs.plot)
+        if not (moves and is_animation(outputs.plot)):
+            image_format(outputs.plot)
         if outputs.out is not None and real_path(outputs.out) == real_path(outputs.plot):
             raise InputError("--out and --plot name the same file")
     with ExitStack() as stack:
@@ -44,14 +45,15 @@ def resumable(out: Path | None) -> Iterator[None]:
         raise
 
 
-def deliver(result: Any, outputs: Outputs, is_saved: bool = False) -> None:
+def deliver(result: Any, outputs: Outputs, is_saved: bool = False, axis: Any = None) -> None:
     from spectralfp.cli import reports
 
     def print_and_write() -> None:
         try:
             write_files(result, outputs, is_saved)
         finally:  # a disk that has filled up must not cost the numbers
-            (reports.print_json if outputs.json else reports.print_text)(result)
+            progress.clear()
+            (reports.print_json if outputs.json else reports.print_text)(result, axis)
 
     parallel.on_root(print_and_write)
 
@@ -65,4 +67,7 @@ def write_files(result: Any, outputs: Outputs, is_saved: bool = False) -> None:
         else:
             result.save(outputs.out)
     if outputs.plot is not None:
-        sfp.plots.plot(result, outputs.plot)
+        from spectralfp.plots.canvas import is_animation
+
+        moves = isinstance(result, sfp.History) and is_animation(outputs.plot)
+        (sfp.plots.animate if moves else sfp.plots.plot)(result, outputs.plot)

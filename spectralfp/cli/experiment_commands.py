@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import spectralfp as sfp
-from spectralfp import parallel
+from spectralfp import parallel, progress
 from spectralfp.cli.commands import File, app
 from spectralfp.cli.delivery import claimed_outputs, deliver, write_files
 from spectralfp.cli.flow_options import Reading
@@ -123,6 +123,7 @@ def scatter(
         if out is not None:
             parallel.on_root(lambda: seen.save(out))
         parallel.on_root(lambda: write_files(seen, outputs, is_saved=True))
+        progress.clear()
         reports.print_pattern(state, shapes, seen, {"q": q, "alignment_factor": factors}, json)
 
 
@@ -143,7 +144,7 @@ def _state_at(result: Any, time: float | None) -> Any:
 @app.command()
 @with_groups
 def fit(
-    files: Annotated[list[Path], typer.Argument(help="Tables or patterns.", metavar="DATA...")],
+    files: Annotated[list[Path], typer.Argument(help="Tables or patterns.", metavar="DATA")],
     vary: Annotated[str, _fitting("Such as diffusion,aspect_ratio.", "NAMES")],
     particle: Particle,
     surroundings: Surroundings,

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from spectralfp import progress
 from spectralfp.cli.commands import app
 from spectralfp.cli.delivery import resumable
 from spectralfp.cli.flow_options import Lines, Reading
@@ -72,6 +73,7 @@ def pathlines(
         lines = follow(
             file, problem, initial=start, out=out, resume=resume, overwrite=force, **options
         )
+    progress.clear()
     failures = lines.failures
     if json:
         failed = [{"number": number, "reason": reason} for number, reason in failures]

@@ -70,13 +70,19 @@ class Flow:
     """A named flow, a constant gradient or a table."""
 
     flow: Annotated[str | None, in_problem(f"{', '.join(FLOWS)} (shear).", metavar="NAME")] = None
-    rate: Annotated[float, in_problem("Its rate (1); scales --gradient.", metavar="G")] = 1.0
+    rate: Annotated[
+        float, in_problem("Shear or strain rate (1); scales --gradient.", metavar="G")
+    ] = 1.0
     plane: Annotated[str | None, in_problem("Of shear: xy (default), xz, yz.", metavar="P")] = None
-    frequency: Annotated[float | None, in_problem("Angular, of oscillation.", metavar="W")] = None
+    frequency: Annotated[
+        float | None, in_problem("Angular frequency of oscillatory.", metavar="W")
+    ] = None
     gradient: Annotated[
         str | None, in_problem("Rows of du_i/dx_j, as 0,1,0,0,0,0,0,0,0.", metavar="LIST")
     ] = None
-    flow_table: Annotated[Path | None, in_problem("The flow along time.", metavar="F.csv")] = None
+    flow_table: Annotated[
+        Path | None, in_problem("A file with the flow along time.", metavar="F.csv")
+    ] = None
     reading: Reading = field(default_factory=Reading)
 
     def made(self) -> "sfp.Flow":

@@ -13,6 +13,9 @@ from spectralfp.errors import InputError
 Json = Annotated[bool, in_output("Print one JSON object and nothing else.", "--json")]
 Force = Annotated[bool, in_output("Replace existing outputs.", "--force")]
 Resume = Annotated[bool, in_output("Go on from what --out holds.", "--resume")]
+OrderAbout = Annotated[
+    str | None, in_output("Print the order about x, y, z or a vector.", metavar="AXIS")
+]
 Method = Annotated[str | None, in_solver("dedalus, harmonic or langevin.", metavar="M")]
 Stepper = Annotated[str, in_solver("For dedalus: auto (default), matrix or imex.", metavar="S")]
 Seed = Annotated[int | None, in_solver("For langevin: the seed (0).", metavar="N")]
@@ -24,7 +27,7 @@ class Surroundings:
 
     flow: Flow
     terms: Terms
-    dim: Annotated[int, in_problem("2 or 3 (3).", metavar="N")] = 3
+    dim: Annotated[int, in_problem("3 (default), or 2 for a plane.", metavar="N")] = 3
 
     def keywords(self) -> dict[str, Any]:
         """The arguments of `Problem` and `sweep` that these options stand for."""
@@ -39,8 +42,10 @@ class Particle:
     aspect_ratio: Annotated[float | None, in_problem("Or length over diameter.", metavar="E")] = (
         None
     )
-    pe: Annotated[float | None, in_problem("Noise: rate / D.", metavar="P")] = None
-    diffusion: Annotated[float | None, in_problem("Or the diffusivity D.", metavar="D")] = None
+    pe: Annotated[float | None, in_problem("Peclet number: rate / D.", metavar="P")] = None
+    diffusion: Annotated[
+        float | None, in_problem("Or the rotational diffusivity D.", metavar="D")
+    ] = None
 
     def problem(self, surroundings: Surroundings) -> "sfp.Problem":
         """The problem that the options describe."""
@@ -51,6 +56,8 @@ class Particle:
         if self.beta is None and self.aspect_ratio is None:
             raise InputError("the particle needs a shape: give --beta or --aspect-ratio")
         particle = sfp.Spheroid(self.aspect_ratio, beta=self.beta)
+        if self.pe is None and self.diffusion is None and not surroundings.terms.has_noise:
+            raise InputError("the noise is missing: give --pe, --diffusion or --interaction")
         diffusion = chosen_diffusion(
             self.pe, self.diffusion, surroundings.flow.rate, surroundings.terms.has_noise
         )
@@ -64,7 +71,7 @@ class Accuracy:
     tol: Annotated[float | None, in_solver("Error bound (1e-8; langevin 1e-2).", metavar="X")] = (
         None
     )
-    lmax: Annotated[int | None, in_solver("Fix the resolution.", metavar="N")] = None
+    lmax: Annotated[int | None, in_solver("Fix the resolution (automatic).", metavar="N")] = None
 
 
 @dataclass
@@ -86,6 +93,15 @@ class Engine:
         return {"rng" if name == "seed" else name: value for name, value in vars(self).items()}
 
 
+def axis_of(text: str | None, dim: int) -> Any:
+    """The unit vector that --order-about names, if it is given."""
+    if text is None:
+        return None
+    from spectralfp.results.order import unit_vector
+
+    return unit_vector(numbers("--order-about", text) if "," in text else text, dim)
+
+
 @dataclass
 class Outputs:
     """Where results go."""
@@ -93,7 +109,9 @@ class Outputs:
     out: Annotated[Path | None, in_output("Save as HDF5, or as a .csv table.", metavar="F.h5")] = (
         None
     )
-    plot: Annotated[Path | None, in_output("Draw as .png, .pdf or .svg.", metavar="F.png")] = None
+    plot: Annotated[
+        Path | None, in_output("Draw as .png, .pdf or .svg; evolve also .gif.", metavar="F.png")
+    ] = None
     json: Json = False
     force: Force = False
 

@@ -50,6 +50,16 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     return flat_command
 
 
+def without_type_names(top: Any) -> Any:
+    """Keep Python's types, such as the <bool> of --help itself, out of a command's help."""
+    for command in (top, *top.commands.values()):
+        command.get_help_option(typer.Context(command, **top.context_settings)).metavar = " "
+        for parameter in command.params:
+            if parameter.param_type_name == "argument":
+                parameter.display_type_rich = lambda ctx: None
+    return top
+
+
 def numbers(name: str, text: str) -> list[float]:
     """The numbers in a list such as "0.5,0.8,1"."""
     try:

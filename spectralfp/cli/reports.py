@@ -3,62 +3,49 @@
 import json
 import math
 import re
-from collections.abc import Iterable, Sequence
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
+from spectralfp.cli.tables import print_columns, print_table, rounded, with_error
 from spectralfp.fitting.result import Fit, estimate, facts_of
-from spectralfp.results import layout, summary
+from spectralfp.results import layout, order, summary
 from spectralfp.results.distribution import Distribution
 from spectralfp.results.history import History
+from spectralfp.results.observables import Observables
 from spectralfp.results.spectrum import Spectrum
 from spectralfp.scattering import FormFactor, Pattern
 from spectralfp.studies.check import CrossCheck
 from spectralfp.studies.sweep_table import Sweep
 
-_MAX_ROWS = 21
-_ORDERS = ("nematic_order", "s", "r", "tilt")
-_MAIN_COLUMNS = (*_ORDERS, "mean_rotation", "relaxation_time")
+_MAIN_COLUMNS = ("nematic_order", "order_about", "s", "r", "tilt", "mean_rotation")
 Reportable = Distribution | History | Spectrum | Sweep | CrossCheck | Fit
 
 
-def print_json(result: Reportable) -> None:
+def print_json(result: Reportable, axis: Any = None) -> None:
     """Print one strict JSON object, in which what is undefined is null."""
-    print(json.dumps(_strict(_as_object(result)), allow_nan=False))
+    data = _as_object(result) | _order_about(result, axis)
+    if axis is not None and "standard_errors" in data and isinstance(result, Observables):
+        data["standard_errors"]["order_about"] = result.standard_error("order_about", axis)
+    print(json.dumps(_strict(data), allow_nan=False))
 
 
-def print_text(result: Reportable) -> None:
-    """Print a heading and a table."""
+def print_text(result: Reportable, axis: Any = None) -> None:
+    """Print a heading and a table. With an `axis`, it has the order about that too."""
     if isinstance(result, CrossCheck):
         _print_check(result)
-        return
-    if isinstance(result, Fit):
+    elif isinstance(result, Fit):
         _print_fit(result)
-        return
-    if isinstance(result, Sweep):
-        print(
-            f"{result.settings['flow']}, {result.settings['dim']}D, by {result.settings['method']}"
-        )
-        names = [n for n in (*result.axes, *_MAIN_COLUMNS, "status") if n in result.columns]
-        _print_columns({name: result[name] for name in names}, result.settings["tol"], result.axes)
-        return
-    stepper = f" ({result.settings['stepper']} stepper)" if result.method == "dedalus" else ""
-    print(summary.describe_problem(result.problem))
-    resolution = f"lmax {result.lmax}" if hasattr(result, "lmax") else "in a stretched frame"
-    print(f"by {result.method}{stepper}, {resolution}, error estimate {result.error_estimate:.1e}")
-    if isinstance(result, Spectrum):
-        values = result.eigenvalues
-        _print_columns(
-            {"Re eigenvalue": values.real, "Im eigenvalue": values.imag}, result.error_estimate
-        )
-        print(f"relaxation time {_number(result.relaxation_time, result.error_estimate)}")
-    elif isinstance(result, History):
-        columns = {name: getattr(result, name) for name in _MAIN_COLUMNS if hasattr(result, name)}
-        _print_columns({"time": result.times} | columns, result.error_estimate)
+    elif isinstance(result, Sweep):
+        _print_sweep(result, axis)
     else:
-        _print_state(result)
+        _print_heading(result)
+        if isinstance(result, Spectrum):
+            _print_spectrum(result)
+        elif isinstance(result, History):
+            _print_history(result, axis)
+        else:
+            _print_state(result, axis)
 
 
 def print_pattern(
@@ -79,7 +66,8 @@ def print_pattern(
         print(f"{type(shape).__name__}: {', '.join(sizes)}")
     side, edge = len(seen.qx), seen.qx.max()
     print(f"the {seen.plane} plane, {side} by {side} pixels, q up to {edge:g} 1/A")
-    _print_columns(rings, 1e-5)
+    error = summary.shown_error(state.settings, state.error_estimate)
+    print_columns(rings, {"alignment_factor": error})
     print("the alignment factor is positive for rods along Qx, and leaves out the background")
 
 
@@ -124,20 +112,90 @@ def _strict(value: Any, name: str = "") -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _print_state(state: Distribution) -> None:
-    errors, rows = summary.standard_errors(state), []
-    for name, value in summary.observables(state).items():
+def _order_about(result: Any, axis: Any) -> dict[str, Any]:
+    return {} if axis is None else {"order_about": order.about(_a2_of(result), axis)}
+
+
+def _a2_of(result: Observables | Sweep) -> Any:
+    if not isinstance(result, Sweep):
+        return result.a2
+    axes, gap = "xyz"[: result.settings["dim"]], np.full(len(result), np.nan)
+    names = [[f"a2_{min(i, j)}{max(i, j)}" for j in axes] for i in axes]
+    return np.transpose([[result[n] if n in result.columns else gap for n in row] for row in names])
+
+
+def _print_heading(result: Observables | Spectrum) -> None:
+    stepper = f" ({result.settings['stepper']} stepper)" if result.method == "dedalus" else ""
+    print(summary.describe_problem(result.problem))
+    resolution = f"lmax {result.lmax}" if hasattr(result, "lmax") else "in a stretched frame"
+    print(f"by {result.method}{stepper}, {resolution}, error estimate {result.error_estimate:.1e}")
+    if spread := getattr(result, "quadrature_error_estimate", 0):
+        print(f"more species would change a2 and a4 by up to {spread:.1e}")
+
+
+def _print_spectrum(spectrum: Spectrum) -> None:
+    values, error = spectrum.eigenvalues, max(spectrum.error_estimate, spectrum.settings["tol"])
+    parts = {"Re eigenvalue": values.real, "Im eigenvalue": values.imag}
+    print_columns(parts, dict.fromkeys(parts, error * np.abs(values.real)))
+    print(f"relaxation time {rounded(spectrum.relaxation_time, error * spectrum.relaxation_time)}")
+
+
+def _print_sweep(table: Sweep, axis: Any) -> None:
+    settings = table.settings
+    print(f"{settings['flow']}, {settings['dim']}D, by {settings['method']}")
+    values = {name: table[name] for name in table.columns} | _order_about(table, axis)
+    rates = (np.abs(table[name]) for name in table.axes if name.lower().endswith("rate"))
+    error = summary.shown_error(settings, values.get("error_estimate", 0))
+    errors = summary.errors_of(values, error, next(rates, np.abs(settings["gradient"]).max()))
+    names = [*table.axes, *_MAIN_COLUMNS, "relaxation_time"]
+    names += ["status"] * bool((table["status"] != "ok").any())
+    print_columns({name: values[name] for name in names if name in values}, errors)
+    _print_advice(table, axis)
+
+
+def _print_history(history: History, axis: Any) -> None:
+    values = {
+        name: getattr(history, name)
+        for name in _MAIN_COLUMNS
+        if name != "order_about" and hasattr(history, name)
+    }
+    values |= _order_about(history, axis)
+    columns = {name: values[name] for name in _MAIN_COLUMNS if name in values}
+    print_columns({"time": history.times} | columns, summary.errors_in(history, values))
+    _print_advice(history, axis)
+
+
+def _print_state(state: Distribution, axis: Any) -> None:
+    values = (
+        {"nematic_order": state.nematic_order}
+        | _order_about(state, axis)
+        | summary.observables(state)
+    )
+    errors, spreads = summary.errors_in(state, values), summary.standard_errors(state)
+    if spreads and axis is not None:
+        spreads["order_about"] = state.standard_error("order_about", axis)
+    rows = []
+    for name, value in values.items():
         for number, line in enumerate(np.atleast_2d(value)):
-            # What symmetry makes zero is left at rounding level, which would only distract.
-            line = np.where(np.abs(line) < 1e-13 * np.abs(value).max(), 0.0, line)
-            cells = [_number(entry, state.error_estimate) for entry in line]
-            if errors:
-                spreads = np.atleast_2d(errors[name])[number]
-                cells = [
-                    f"{cell} ± {spread:.2g}" for cell, spread in zip(cells, spreads, strict=True)
-                ]
+            if spreads:
+                cells = list(map(with_error, line, np.atleast_2d(spreads[name])[number]))
+            else:
+                cells = [rounded(entry, errors[name]) for entry in line]
             rows.append(["" if number else name, *cells])
-    _print_table([], rows)
+    first = list(values).index("director")  # vectors and tensors have columns of their own
+    print_table(rows[:first])
+    print_table(rows[first:])
+    _print_advice(state, axis)
+
+
+def _print_advice(result: Observables | Sweep, axis: Any) -> None:
+    """The nematic order of particles in a plane is true, but not what their user is after."""
+    error = result.settings["tol"] if isinstance(result, Sweep) else result.error_estimate
+    if axis is None and (normal := order.plane_normal(_a2_of(result), error)):
+        print(
+            f"note: the particles' axes gather in a plane, which nematic_order does not show;\n"
+            f"for their (negative) order about its normal, add --order-about {normal}"
+        )
 
 
 def _print_fit(fit: Fit) -> None:
@@ -149,7 +207,8 @@ def _print_fit(fit: Fit) -> None:
             name in fit.on_bound
         )
         rows.append([name, *estimate(fit, name).split(" ± "), ", ".join(doubts), *ties[:-1]])
-    _print_table(["", "value", "error", "", *["correlations"] * (len(rows) > 1)], rows)
+    above = [["", "", "", "", "correlation with"]] * (len(rows) > 1)
+    print_table([*above, ["", "value", "error", "", *list(fit.values)[:-1]], *rows])
     count = fit.degrees_of_freedom + len(fit.values)
     words = [f"{count:,} points"]
     words += [f"reduced chi-square {fit.reduced_chi_square:.3g}"] * (fit.reduced_chi_square >= 0)
@@ -159,48 +218,17 @@ def _print_fit(fit: Fit) -> None:
 
 
 def _print_check(outcome: CrossCheck) -> None:
-    print(summary.describe_problem(next(iter(outcome.results.values())).problem))
-    rows = []
+    first = next(iter(outcome.results.values()))
+    print(summary.describe_problem(first.problem))
+    rows, tol = [], max(first.settings["tol"], first.error_estimate)
     for row in outcome.rows:
-        spectral = [
-            "" if value is None else f"{value:z.10f}" for value in (row.dedalus, row.harmonic)
-        ]
+        spectral = ["" if x is None else rounded(x, tol) for x in (row.dedalus, row.harmonic)]
         difference = "" if row.difference is None else f"{row.difference:.0e}"
-        sampled = "" if row.langevin is None else f"{row.langevin:z.4f} ± {row.standard_error:.4f}"
+        sampled = "" if row.langevin is None else with_error(row.langevin, row.standard_error or 0)
         rows.append(
             [row.quantity, *spectral, difference, sampled, "ok" if row.agrees else "DIFFERS"]
         )
-    _print_table(["", "dedalus", "harmonic", "diff.", "langevin", ""], rows)
+    print_table([["", "dedalus", "harmonic", "diff.", "langevin", ""], *rows])
     for method, reason in outcome.skipped.items():
         print(f"{method} was left out: {reason}")
     print(f"verdict: {', '.join(outcome.results)} {'agree' if outcome.passed else 'DISAGREE'}")
-
-
-def _print_columns(columns: dict[str, Any], error: float, exact: Sequence[str] = ("time",)) -> None:
-    count = len(next(iter(columns.values())))
-    for name in columns.keys() & _ORDERS:  # what symmetry makes zero is left at rounding level
-        columns[name] = np.where(np.abs(columns[name]) < 1e-13, 0.0, columns[name])
-    shown = np.unique(np.linspace(0, count - 1, min(count, _MAX_ROWS)).round().astype(int))
-    rows = (
-        [_number(v[k], 0 if name in exact else error) for name, v in columns.items()] for k in shown
-    )
-    _print_table(list(columns), rows)
-    if len(shown) < count:
-        print(f"{len(shown)} of {count} rows; --json and --out give all")
-
-
-def _print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """Plain columns: rich would cut numbers short in a narrow terminal, and is slow to load."""
-    lines = [header, *rows] if header else list(rows)
-    widths = [max(map(len, column)) for column in zip_longest(*lines, fillvalue="")]
-    for first, *rest in lines:
-        cells = (cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=False))
-        print("  ".join([first.ljust(widths[0]), *cells]).rstrip())
-
-
-def _number(value: Any, error: float) -> str:
-    """A number with no more digits than its error warrants."""
-    if isinstance(value, str):
-        return value
-    digits = int(np.clip(1 - np.log10(error + 1e-99), 3, 10))
-    return "undefined" if np.isnan(value) else f"{value:z.{digits}g}"

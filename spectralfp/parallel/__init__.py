@@ -140,7 +140,7 @@ def _job_communicator() -> Any:
         if launch.task_count() is None and os.environ["PMIX_RANK"] == "0":
             return None  # if there are other ranks, they refuse
         raise InputError(
-            "running on several ranks needs mpi4py, which comes with the 'dedalus' extra"
+            "running on several ranks needs mpi4py: pip install mpi4py, or the 'dedalus' extra"
         ) from None
     if communicator.size == 1:
         return None

@@ -1,38 +1,27 @@
 """One figure that sums up any result."""
 
-import io
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import matplotlib
 import numpy as np
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from spectralfp.errors import InputError
 from spectralfp.fitting.result import Fit
 from spectralfp.plots import experiments, panels
-from spectralfp.plots.style import STYLE, label
+from spectralfp.plots.canvas import WIDTH, Picture, drawing, save
+from spectralfp.plots.peaks import Peak, density_scale
+from spectralfp.plots.style import label, set_title
 from spectralfp.results.distribution import Distribution
 from spectralfp.results.history import History
 from spectralfp.results.spectrum import Spectrum
-from spectralfp.results.summary import describe_problem
 from spectralfp.scattering import Pattern
-from spectralfp.storage.files import PathLike, replacing
+from spectralfp.storage.files import PathLike
 from spectralfp.studies.sweep_table import Sweep
 
-_WIDTH = 7.0  # inches: two columns of a journal
 
-
-class _Picture(Figure):
-    """A figure that a notebook shows even though pyplot has never been imported."""
-
-    def _repr_png_(self) -> bytes:
-        with matplotlib.rc_context(STYLE):
-            return _rendered(self, "png", dpi=110)
-
-
+@drawing()
 def plot(
     result: Distribution | History | Spectrum | Sweep | Pattern | Fit, path: PathLike | None = None
 ) -> Figure:
@@ -42,36 +31,16 @@ def plot(
         History: _history,
         Spectrum: _spectrum,
         Sweep: _sweep,
-        Pattern: partial(experiments.pattern_figure, new=_Picture),
-        Fit: partial(experiments.fit_figure, new=_Picture),
+        Pattern: partial(experiments.pattern_figure, new=Picture),
+        Fit: partial(experiments.fit_figure, new=Picture),
     }
     if type(result) not in drawers:
         raise InputError(f"plot takes a result and then a path, not {type(result).__name__}")
-    kind = None if path is None else image_format(path)
-    with matplotlib.rc_context(STYLE):
-        figure = drawers[type(result)](result)
-        if not isinstance(result, Sweep | Pattern | Fit):
-            figure.suptitle(describe_problem(result.problem))
-        if path is not None:
-            image = _rendered(figure, kind, dpi=200)
-            with replacing(path) as scratch:
-                scratch.write_bytes(image)
+    figure = drawers[type(result)](result)
+    if not isinstance(result, Sweep | Pattern | Fit):
+        set_title(figure, result.problem)
+    save(figure, path)
     return figure
-
-
-def image_format(path: PathLike) -> str:
-    """The format that a file name asks for."""
-    kind = Path(path).suffix.lower().removeprefix(".")
-    if kind not in FigureCanvasBase.get_supported_filetypes() or kind == "pgf":
-        raise InputError(f"cannot draw to {path}: end its name in .png, .pdf or .svg")
-    return kind
-
-
-def _rendered(figure: Figure, kind: str | None, dpi: int) -> bytes:
-    """In memory, since matplotlib's writers do not survive a full disk."""
-    image = io.BytesIO()
-    figure.savefig(image, format=kind, dpi=dpi)
-    return image.getvalue()
 
 
 def _distribution(state: Distribution) -> Figure:
@@ -82,16 +51,18 @@ def _distribution(state: Distribution) -> Figure:
         "linewidth": 1,
         "label": "isotropic",
     }
+    peak = Peak.of(state)
     if state.problem.dim == 2:
-        figure = _Picture(figsize=(0.7 * _WIDTH, 3.0))
-        in_plane = figure.subplots()
+        figure = Picture(figsize=(WIDTH if peak.is_sharp else 0.7 * WIDTH, 3.0))
+        grid = figure.add_gridspec(1, 1 + peak.is_sharp)
+        in_plane = figure.add_subplot(grid[0, 0])
     else:
-        figure = _Picture(figsize=(_WIDTH, 5.2))
-        grid = figure.add_gridspec(2, 2, height_ratios=[1.5, 1])
+        figure = Picture(figsize=(WIDTH, 5.2))
+        grid = figure.add_gridspec(2, 2 + peak.is_sharp, height_ratios=[1.5, 1])
         globe = figure.add_subplot(grid[0, :], projection="hammer")
-        mesh = panels.sphere_map(
-            globe, state, points=int(np.clip(2 * getattr(state, "lmax", 721), 241, 721))
-        )
+        mesh = panels.sphere_map(globe, state, points=301, norm=density_scale([peak]))
+        if peak.is_sharp:
+            peak.outline(globe)
         figure.colorbar(mesh, ax=globe, shrink=0.8, label=r"density $\psi$")
         in_plane, out_of_plane = figure.add_subplot(grid[1, 0]), figure.add_subplot(grid[1, 1])
         panels.out_of_plane_marginal(out_of_plane, state)
@@ -100,7 +71,9 @@ def _distribution(state: Distribution) -> Figure:
     in_plane.axhline(1 / (np.pi * (state.problem.dim - 1)), **isotropic)
     if np.isfinite(state.tilt):
         in_plane.axvline(state.tilt, color="C1", linewidth=1, label="director")
-    in_plane.legend()
+    in_plane.legend(handlelength=1.2, borderpad=0)
+    if peak.is_sharp:
+        peak.draw(figure.add_subplot(grid[-1, -1]))
     return figure
 
 
@@ -109,22 +82,25 @@ def _history(history: History) -> Figure:
         ("nematic_order", "r"),
         ("tilt",),
         ("mean_rotation",),
+        ("intrinsic_viscosity",),
         ("first_normal_stress_difference", "second_normal_stress_difference"),
     ]
     shown = [kept for names in groups if (kept := [n for n in names if hasattr(history, n)])]
+    # An angle or a viscosity may be undefined throughout, as at rest.
+    shown = [names for names in shown if np.isfinite(getattr(history, names[0])).any()]
     figure, grid = _panels(len(shown))
     for axes, names in zip(grid, shown, strict=True):
         for name in names:
             panels.time_series(axes, history, name)
         if len(names) > 1:
-            axes.set_ylabel(", ".join(label(name) for name in names))
+            axes.set_ylabel("order" if "r" in names else "normal stress differences")
             axes.legend()
     return figure
 
 
 def _spectrum(spectrum: Spectrum) -> Figure:
     values, count = spectrum.eigenvalues, min(4, len(spectrum.eigenvalues))
-    figure = _Picture(figsize=(_WIDTH, 3.2))
+    figure = Picture(figsize=(WIDTH, 3.2))
     grid = figure.add_gridspec(2, 3, width_ratios=[1.2, 1, 1])
     plane = figure.add_subplot(grid[:, 0])
     plane.axvline(0, color="0.5", linewidth=0.8)
@@ -206,5 +182,5 @@ def _sweep(table: Sweep) -> Figure:
 def _panels(count: int) -> tuple[Figure, list[Any]]:
     columns = 3 if count in (3, 5, 6) else min(count, 2)
     rows = -(-count // columns)
-    figure = _Picture(figsize=(_WIDTH, 0.4 + 2.2 * rows))
+    figure = Picture(figsize=(WIDTH, 0.4 + 2.2 * rows))
     return figure, [figure.add_subplot(rows, columns, number + 1) for number in range(count)]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
+from matplotlib.patheffects import withStroke
 
 from spectralfp.arrays import Array, one_of
 from spectralfp.bases import SPHERE
@@ -38,16 +39,13 @@ def sphere_map(
     extent = np.abs(values).max()
     is_signed = values.min() < -0.05 * extent
     look = {"cmap": "RdBu_r", "vmin": -extent} if is_signed else {"cmap": "magma", "vmin": 0}
-    mesh = axes.pcolormesh(
-        longitude, latitude, values, rasterized=True, **look | {"vmax": extent} | style
-    )
+    look = {"cmap": "magma"} if "norm" in style else look | {"vmax": extent}
+    mesh = axes.pcolormesh(longitude, latitude, values, rasterized=True, **look | style)
     axes.set_xticks([])
     axes.set_yticks([])
-    ink = "black" if is_signed else "white"
+    ink, rim = ("white", "black") if look["cmap"] == "magma" else ("black", "white")
     for name, where, offset in (("x", (0, 0), -9), ("y", (np.pi / 2, 0), -9), ("z", (0, 1.5), -11)):
-        axes.plot(
-            *where, "+", color=ink if name != "x" else "0.5", markersize=4, markeredgewidth=0.8
-        )
+        axes.plot(*where, "+", color="0.5", markersize=4, markeredgewidth=0.8)
         axes.annotate(
             f"${name}$",
             where,
@@ -55,6 +53,7 @@ def sphere_map(
             textcoords="offset points",
             color=ink,
             ha="center",
+            path_effects=[withStroke(linewidth=1.2, foreground=rim)],
         )
     return mesh
 

@@ -1,8 +1,15 @@
 """One look for every figure."""
 
+import re
+import textwrap
 from typing import Any
 
+from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+
+from spectralfp.model.mixture import Mixture
+from spectralfp.model.problem import Problem
+from spectralfp.results.summary import describe_problem
 
 # Settings for ``matplotlib.rcParams``. Okabe and Ito's colours suit colour-blind readers.
 STYLE: dict[Any, Any] = {
@@ -29,16 +36,23 @@ LABELS = {
     "diffusion": "$D$",
     "interaction": "$C_I$",
     "maier_saupe": "$U$",
-    "nematic_order": "$S$",
+    "nematic_order": "nematic order $S$",
     "s": "$s$",
-    "r": "$r$",
+    "r": "biaxiality $r$",
     "biaxial_order": "$T$",
     "tilt": "tilt (rad)",
-    "mean_rotation": r"$\langle\dot\varphi\rangle$",
-    "intrinsic_viscosity": r"$[\eta]$",
+    "mean_rotation": r"mean rotation $\langle\dot\varphi\rangle$",
+    "intrinsic_viscosity": r"intrinsic viscosity $[\eta]$",
     "first_normal_stress_difference": "$N_1$",
     "second_normal_stress_difference": "$N_2$",
 }
+
+
+def set_title(figure: Figure, problem: Problem | Mixture) -> None:
+    """Head a figure with its problem, in lines that fit and that break only after a comma."""
+    text = re.sub("(?<!,) ", "\0", describe_problem(problem))
+    lines = textwrap.fill(text, int(13 * figure.get_figwidth()), break_on_hyphens=False)
+    figure.suptitle(lines.replace("\0", " "))
 
 
 def label(name: str) -> str:

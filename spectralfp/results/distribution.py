@@ -9,6 +9,7 @@ from spectralfp.bases import CIRCLE, SPHERE
 from spectralfp.errors import InputError, UnsupportedError
 from spectralfp.frames import marginals
 from spectralfp.model.axes import PLANES
+from spectralfp.results import order
 from spectralfp.results.base import contents_of
 from spectralfp.results.observables import Observables
 from spectralfp.results.orientations import OrientationTable, orientation_table
@@ -21,9 +22,12 @@ class Distribution(Observables):
     _kind = "distribution"
 
     def __repr__(self) -> str:
+        normal = order.plane_normal(self.a2, self.error_estimate)
+        axis = repr(normal) if normal and normal.isalpha() else f"[{normal}]"
+        advice = f" (in a plane: see order_about({axis}))" if normal else ""
         return (
             f"<Distribution in {self.problem.dim}D by {self.method}: nematic_order "
-            f"{self.nematic_order:.8g}, error_estimate {self.error_estimate:.1e}>"
+            f"{self.nematic_order:.8g}{advice}, error_estimate {self.error_estimate:.1e}>"
         )
 
     @property

@@ -8,6 +8,7 @@ from spectralfp.arrays import Array, deviator, one_of, symmetric
 from spectralfp.errors import UnsupportedError
 from spectralfp.frames import marginals
 from spectralfp.frames.moments import angle_averages, moments_of
+from spectralfp.results import order
 from spectralfp.results.averages import ANGLE_AVERAGES, stress_sensitivity
 from spectralfp.results.base import Result
 from spectralfp.results.layout import GROUP_PREFIX
@@ -32,7 +33,8 @@ SCALARS = (
 )
 TENSORS = ("a2", "a4", "order_matrix", "director", "particle_stress")
 ANGLES = ("tilt", "circular_mean", "peak_angle", "extinction_angle")  # of period π
-_FUNCTIONS = ("density", "in_plane_marginal", "out_of_plane_marginal")
+_DENSITIES = ("density", "in_plane_marginal", "out_of_plane_marginal")
+_FUNCTIONS = (*_DENSITIES, "order_about")
 _STORED_TOO = ("nematic_order", "s", "r", "tilt", "director")  # for readers other than `load`
 
 
@@ -60,9 +62,16 @@ class Observables(Result):
 
     @property
     def nematic_order(self) -> Any:
-        """S = 3 λ1 / 2; in 2D, |<exp(2iφ)>|."""
+        """S = 3 λ1 / 2, the order about the director; in 2D, |<exp(2iφ)>|. Never negative."""
         dim = self.problem.dim
         return _plain(dim / (dim - 1) * self._eigenvalues()[..., -1])
+
+    def order_about(self, axis: Any) -> Any:
+        """<P2(p·axis)>: 1 along `axis`, -1/2 across it. In 2D, <cos 2(φ - axis)>.
+
+        `axis` is "x", "y", "z" or a vector; in 2D it may also be an angle.
+        """
+        return _plain(order.about(self.a2, axis))
 
     @property
     def s(self) -> Any:
@@ -208,7 +217,7 @@ class Observables(Result):
             value = getattr(result, name)
             return np.asarray(value(*arguments) if name in _FUNCTIONS else value)
 
-        needs_density = name in (*_FUNCTIONS, "coefficients", "peak_angle")
+        needs_density = name in (*_DENSITIES, "coefficients", "peak_angle")
         groups = {
             key.removeprefix(GROUP_PREFIX): np.moveaxis(np.asarray(values), len(self._leading), 0)
             for key, values in self._record.items()

@@ -1,12 +1,15 @@
 """The observables that tables and JSON report, under their stable names."""
 
+from collections.abc import Mapping
 from itertools import combinations_with_replacement
 from typing import Any
+
+import numpy as np
 
 from spectralfp.model.mixture import Mixture
 from spectralfp.model.problem import Problem
 from spectralfp.results.base import contents_of
-from spectralfp.results.observables import SCALARS, Observables
+from spectralfp.results.observables import ANGLES, SCALARS, Observables
 from spectralfp.terms import Term, saved
 
 _FIRST = ("nematic_order", "s", "r", "tilt", "mean_rotation")
@@ -36,6 +39,32 @@ def standard_errors(result: Observables) -> dict[str, Any]:
     """The standard error of each of `observables`; empty unless the method is Langevin."""
     names = observables(result) if result.method == "langevin" else ()
     return {name: result.standard_error(name) for name in names}
+
+
+def shown_error(settings: Mapping[str, Any], estimate: Any) -> Any:
+    """The error that ends a printed number: no finer than `tol`, or part of a standard error."""
+    return estimate / 10 if settings["method"] == "langevin" else np.fmax(estimate, settings["tol"])
+
+
+def errors_of(values: dict[str, Any], error: Any, rate: Any, stress: float = 0.0) -> dict[str, Any]:
+    """About how far off each observable may be, given the errors of the moments and the stress."""
+    gap = values["s"] - values["r"] if "s" in values else values.get("nematic_order", 1)
+    stress = max(stress, np.max(error) * np.abs(values.get("particle_stress", 0)).max())
+    errors = dict.fromkeys([*SCALARS, "order_about", "a2"], error)
+    errors |= dict.fromkeys(ANGLES, error / np.fmax(values.get("birefringence", 1), error))
+    errors |= dict.fromkeys(["tilt", "director"], error / np.fmax(gap, error))
+    errors |= {name: stress for name in (*SCALARS, "particle_stress") if "stress" in name}
+    errors |= {"mean_rotation": error * rate, "intrinsic_viscosity": stress / np.fmax(rate, 1e-300)}
+    return errors | {"relaxation_time": error * values.get("relaxation_time", 0)}
+
+
+def errors_in(result: Observables, values: dict[str, Any]) -> dict[str, Any]:
+    """`errors_of` these observables of a result."""
+    flow, time = result.problem.flow, contents_of(result).record.get("time", 0.0)
+    rate = max(np.abs(flow.gradient(t)).max() for t in np.ravel(time)[:: 1 + np.size(time) // 200])
+    spread = getattr(result, "quadrature_error_estimate", 0)
+    error = shown_error(result.settings, result.error_estimate + spread)
+    return errors_of(values, error, rate, getattr(result, "stress_error_estimate", 0.0))
 
 
 def lacks_stress(result: Observables) -> bool:

@@ -50,6 +50,11 @@ class CrossCheck:
     results: dict[str, Distribution]
     skipped: dict[str, str]
 
+    def __repr__(self) -> str:
+        differing = ", ".join(row.quantity for row in self.rows if not row.agrees)
+        verdict = f"disagree on {differing}" if differing else "agree"
+        return f"<CrossCheck: {', '.join(self.results)} {verdict}>"
+
     @property
     def passed(self) -> bool:
         """Whether every row agrees."""
@@ -83,7 +88,7 @@ def check(
     uncovered = dynamics.species.fields
     skipped = {"harmonic": f"it does not cover {' or '.join(uncovered)}"} if uncovered else {}
     if not (dedalus.is_available() or skipped or stepper == "imex"):
-        skipped["dedalus"] = "it is not installed"
+        skipped["dedalus"] = f"it is not installed. To add it, {dedalus.INSTALL_RECIPE}"
     first = "harmonic" if "dedalus" in skipped else "dedalus"
     results = {first: solve(first, lmax)}
     in_lab: Distribution | None = results[first]

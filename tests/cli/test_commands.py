@@ -150,7 +150,9 @@ def test_check_passes_and_can_fail(cli, monkeypatch):
 @pytest.mark.parametrize("flow", ["rest", "uniaxial"])
 def test_check_is_not_fooled_by_equal_eigenvalues(flow):
     posed = sfp.Problem(flow=getattr(sfp.flows, flow)(), particle=sfp.Spheroid(3), diffusion=1)
-    assert sfp.check(posed).passed
+    outcome = sfp.check(posed)
+    assert outcome.passed
+    assert repr(outcome) == "<CrossCheck: dedalus, harmonic, langevin agree>"
 
 
 @pytest.mark.filterwarnings("default::spectralfp.errors.AccuracyWarning")

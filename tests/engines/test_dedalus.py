@@ -53,3 +53,4 @@ def test_without_the_extra_harmonic_stands_in_and_says_so():
     result = run_python(call.format("check --beta 0.8 --pe 10"))
     assert result.returncode == 0
     assert "dedalus was left out" in result.stdout
+    assert "CC=mpicc pip install" in result.stdout

@@ -49,7 +49,7 @@ def test_the_table_is_the_same_on_1_2_and_3_ranks():
     for ranks in (1, 2, 3):
         result = run(f"sweep --beta 0.5,1 --pe 1:3e3:6,1e20 --out {ranks}.csv", ranks)
         assert result.returncode == 1
-        assert result.stdout.count("nematic_order") == result.stderr.count("cases failed") == 1
+        assert result.stdout.count("by harmonic") == result.stderr.count("cases failed") == 1
     assert Path("1.csv").read_text() == Path("2.csv").read_text() == Path("3.csv").read_text()
 
 
