@@ -36,6 +36,9 @@ for row, shape in enumerate(shapes):
     axes.plot(noise[0], -sfp.theory.noiseless_rotation(beta=beta), f"C{row}>", fillstyle="none")
 axes.set(xlabel="1/Pe", ylabel=r"$-\langle\dot\varphi\rangle / \dot\gamma$", ylim=(0.1, 0.52))
 axes.legend()
+figure.supxlabel(
+    "Lines: Fokker-Planck. Dots: Langevin.\nDashes: expansion in Pe. Triangles: no noise.", size=8
+)
 
 Path("runs/paper").mkdir(parents=True, exist_ok=True)
 figure.savefig("runs/paper/fig03_rotation_3d.png")

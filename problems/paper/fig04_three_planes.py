@@ -35,6 +35,7 @@ for axes, plane in zip(panels, ("xy", "xz", "yz"), strict=True):
     levels = density.max() * np.array([0.05, 0.2, 0.6])
     axes.contour(longitude, latitude, density, levels, colors="cyan", linewidths=0.5)
     axes.set_title(f"shear in {plane}")
+figure.supxlabel("Colours: Langevin. Contours: Fokker-Planck.", size=8)
 
 Path("runs/paper").mkdir(parents=True, exist_ok=True)
 figure.savefig("runs/paper/fig04_three_planes.png")

@@ -51,6 +51,7 @@ for row, beta in enumerate(betas):
         solid.set_box_aspect((1, 1, 1), zoom=1.6)
         solid.view_init(elev=15, azim=-75)
         solid.set_axis_off()
+figure.supxlabel("Colours: Langevin. Contours and surfaces: Fokker-Planck.", size=8)
 
 Path("runs/paper").mkdir(parents=True, exist_ok=True)
 figure.savefig("runs/paper/fig05_densities_and_surfaces.png")

@@ -31,16 +31,16 @@ for column, beta in enumerate(betas):
         sfp.steady(p, method="langevin", rng=rng, tol=0.03 if QUICK else 5e-3) for p in problems
     ]
     for axes, name in zip(grid[:, column], "sr", strict=True):
-        axes.semilogx(noise, table.grid(name)[column], "C2")
-        axes.plot(noise, getattr(series, name), "k--", linewidth=0.7)
+        axes.semilogx(noise, table.grid(name)[column], "C2", label="Fokker-Planck")
+        axes.plot(noise, getattr(series, name), "k--", linewidth=0.7, label="expansion in β")
         errors = [state.standard_error(name) for state in states]
-        axes.errorbar(
-            noise[::8], [getattr(state, name) for state in states], errors, fmt="C0o", markersize=3
-        )
+        values = [getattr(state, name) for state in states]
+        axes.errorbar(noise[::8], values, errors, fmt="C0o", markersize=3, label="Langevin")
     grid[0, column].set_title(f"β = {beta}")
     grid[1, column].set_xlabel("1/Pe")
 grid[0, 0].set_ylabel("$s$")
 grid[1, 0].set_ylabel("$r$")
+grid[0, 0].legend()
 
 Path("runs/paper").mkdir(parents=True, exist_ok=True)
 figure.savefig("runs/paper/fig07_order_parameters.png")

@@ -33,6 +33,7 @@ for (top, bottom), beta in zip(grid.T, betas, strict=True):
     bottom.plot(angles, np.cos(angles) / 2, "k--", linewidth=0.7)
     top.set_title(f"β = {beta}")
 figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+figure.supxlabel("Lines: Fokker-Planck. Dots: Langevin. Dashes: isotropy.", size=8)
 
 Path("runs/paper").mkdir(parents=True, exist_ok=True)
 figure.savefig("runs/paper/fig09_marginals.png")

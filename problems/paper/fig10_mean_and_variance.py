@@ -41,6 +41,9 @@ for axes, name, limit in zip(panels, names, (np.pi / 4, (np.pi**2 - 8) / 4), str
     axes.axhline(limit, color="k", linestyle="--", linewidth=0.7)
     axes.set(xlabel="1/Pe", ylabel=name.replace("_", " "))
 panels[1].legend()
+figure.supxlabel(
+    "Lines: Fokker-Planck. Dots: Langevin. Dashes: the limits at strong noise.", size=8
+)
 
 Path("runs/paper").mkdir(parents=True, exist_ok=True)
 figure.savefig("runs/paper/fig10_mean_and_variance.png")

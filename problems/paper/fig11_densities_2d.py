@@ -36,6 +36,7 @@ for shape, state in by_shape.items():
 for axes, title in ((left, "e = 2"), (right, "1/Pe = 0.1")):
     axes.set_title(title)
     axes.legend(loc="upper left", handlelength=1)
+figure.supxlabel("Dashes: no noise.", size=8)
 
 Path("runs/paper").mkdir(parents=True, exist_ok=True)
 figure.savefig("runs/paper/fig11_densities_2d.png")

@@ -26,7 +26,7 @@ flat, full = (
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(7, 2.9), sharey=True)
 for row, shape in enumerate(shapes):
-    left.semilogx(noise, -flat[row], f"C{row}")
+    left.semilogx(noise, -flat[row], f"C{row}", label=f"e = {shape}, Fokker-Planck")
     right.semilogx(noise, -flat[row], f"C{row}", label=f"e = {shape}, 2D")
     right.semilogx(noise, -full[row], f"C{row}:", label=f"e = {shape}, 3D")
     for value in sampled_noise:
@@ -38,8 +38,14 @@ for row, shape in enumerate(shapes):
     series = sfp.theory.small_pe_expansion(beta=beta, pe=1 / noise[noise > 0.15], dim=2)
     left.plot(noise[noise > 0.15], -series.mean_rotation, "k--", linewidth=0.7)
     left.plot(noise[0], -sfp.theory.noiseless_rotation(beta=beta), f"C{row}>", fillstyle="none")
-left.set(xlabel="1/Pe", ylabel=r"$-\langle\dot\varphi\rangle / \dot\gamma$", ylim=(0.1, 0.52))
-right.set_xlabel("1/Pe")
+left.plot([], [], "ko", markersize=3, label="Langevin")
+left.plot([], [], "k--", linewidth=0.7, label="expansion in Pe")
+left.plot([], [], "k>", fillstyle="none", label="no noise")
+figure.legend(*left.get_legend_handles_labels(), loc="outside upper center", ncols=5)
+left.set(
+    title="2D", xlabel="1/Pe", ylabel=r"$-\langle\dot\varphi\rangle / \dot\gamma$", ylim=(0.1, 0.52)
+)
+right.set(title="2D against 3D", xlabel="1/Pe")
 right.legend()
 
 Path("runs/paper").mkdir(parents=True, exist_ok=True)

@@ -28,6 +28,7 @@ for row, shape in enumerate(shapes):
     axes.plot(noise[is_near], series[is_near], "k--", linewidth=0.7)
 axes.set(xlabel="1/Pe", ylabel="$S$", ylim=(0, 0.85))
 axes.legend()
+figure.supxlabel("Dashes: the expansion in weak noise.", size=8)
 
 Path("runs/paper").mkdir(parents=True, exist_ok=True)
 figure.savefig("runs/paper/fig13_order_2d.png")

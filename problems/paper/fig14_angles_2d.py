@@ -25,6 +25,7 @@ for row, shape in enumerate(shapes):
 axes.axhline(np.pi / 4, color="k", linestyle=":", linewidth=0.7)
 axes.set(xlabel="1/Pe", ylabel="angle (rad)")
 axes.legend(loc="lower right")
+figure.supxlabel("Lines: the peak. Dashes: the director. Dotted: π/4.", size=8)
 
 Path("runs/paper").mkdir(parents=True, exist_ok=True)
 figure.savefig("runs/paper/fig14_angles_2d.png")
