@@ -1,6 +1,7 @@
 """The package as a whole: its layers, its docs, its wheel, its saved files and its error bars."""
 
 import ast
+import inspect
 import json
 import re
 import runpy
@@ -64,20 +65,34 @@ def test_every_public_name_exists_and_is_documented():
         for name in module.__all__:
             assert getattr(module, name).__doc__
             assert re.search(rf"`(\w+\.)?{name}\b", page), name
+            is_function = inspect.isfunction(getattr(module, name))
+            assert not is_function or re.search(rf"```text\n(\w+\.)?{name}\(", page), name
+
+
+def test_the_reference_has_the_present_signatures_and_docstrings():
+    page = (ROOT / "docs" / "api.md").read_text()
+    fresh = runpy.run_path(str(ROOT / "docs" / "make_api.py"))["refreshed"](page)
+    assert page == fresh, "run python docs/make_api.py"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
-def test_docs_have_working_links_and_examples(page):
+def test_docs_have_working_links_and_examples(page, capsys):
     text, namespace = page.read_text(), {}
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+    for target, anchor in re.findall(r'(?:\]\(|src=")(?!http)([^)#"]*)#?([\w-]*)', text):
+        other = page.parent / target if target else page
+        assert other.exists(), target
+        headings = re.findall(r"^#+ (.*)", other.read_text(), re.MULTILINE) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
     suite = "".join(path.read_text() for path in (ROOT / "tests").rglob("*.py"))
     for name in re.findall(r"`(test_\w+)`", text):
         assert f"def {name}(" in suite
     Path("runs").mkdir()
     for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
         if language == "python":
+            capsys.readouterr()
             exec(block, namespace)
+        elif language == "output":
+            assert capsys.readouterr().out == block
         elif language == "console":
             for line in re.findall(r"^\$ spectralfp (.*)", block, re.MULTILINE):
                 assert main(shlex.split(line, comments=True)) == 0, line

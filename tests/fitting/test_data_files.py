@@ -50,7 +50,7 @@ def test_a_start_up_with_gaps_is_fitted_saved_shown_and_drawn(call):
     assert found["standard_errors"].keys() == found["values"].keys()
     assert found["degrees_of_freedom"] == 6 + 4 - 2
     assert call("show a.h5 --json") == found
-    assert "correlations" in call("show a.h5")
+    assert "correlation with" in call("show a.h5")
     call("export a.h5 --out points.csv")
     assert Path("points.csv").read_text().startswith("set,time,column,measured,error,fitted,resid")
 
