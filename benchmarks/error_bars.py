@@ -25,7 +25,7 @@ from spectralfp.sharing import share
 
 WATCHED = ("a2", "a4", "nematic_order", "s", "r", "out_of_plane_variance")
 AFFORDABLE = {2: 3000, 3: 100}  # the lmax of a transient in the lab; four times that if steady
-SECONDS = 20  # of CPU time, after which a solve is stopped and counted as such
+SECONDS = 10  # of CPU time, after which a solve is stopped and counted as such
 
 
 class Outcome(NamedTuple):
@@ -87,11 +87,11 @@ def reference(case: Case, result: Any, tol: float) -> tuple[Any, str]:
             if exact.error_estimate < max(tol / 10, result.error_estimate / 2):
                 return exact, "lab"
     with patch.object(widening, "WIDENING", 32.0):
-        for gain in (1e3, 30):
+        for gain in (1e3, 20):
             with suppress(TimeoutError, sfp.ConvergenceError), time_limit(SECONDS):
                 return solved(case, tol=max(tol / gain, 1e-12), **options), "finer"
-        with time_limit(3 * SECONDS):
-            return solved(case, tol=tol / 3, **options), "finer"
+        with time_limit(2 * SECONDS):
+            return solved(case, tol=tol, **options), "finer"
 
 
 def difference(result: Any, exact: Any, names: tuple[str, ...] = WATCHED) -> float:

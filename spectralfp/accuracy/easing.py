@@ -36,9 +36,9 @@ class Easing:
         self._checks, self._has_eased, self._enough = 0, True, []
         return offer
 
-    def note_failure(self, finer: Pair) -> None:
-        """If an offer has failed, sharp moments recur, and none below `finer` is made again."""
-        self._floor = finer.fine if self._has_eased else self._floor
+    def note_failure(self, finer: Pair, is_restart: bool) -> None:
+        """If an offer has failed, or early errors matter late, none below `finer` is made again."""
+        self._floor = finer.fine if self._has_eased or is_restart else self._floor
         self._has_eased, self._enough = False, []
 
     def _lightest(self, pair: Pair, fine: Expansion) -> Pair:

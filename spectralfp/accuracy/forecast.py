@@ -60,7 +60,7 @@ def framed_lmax(tol: float) -> float:
 def steady_frame(dynamics: Dynamics) -> Array:
     """A frame for the steady state."""
     motion = _settled(dynamics)
-    wider = _steady_moment(dynamics, motion, frame_noise(motion))
+    wider = _steady_moment(dynamics, motion, frame_noise(motion, is_moving=False))
     sizes, axes = np.linalg.eigh(wider)
     stretches = np.sqrt(sizes.clip(1e-15 * sizes[-1]))
     return with_mirrors(
@@ -84,6 +84,12 @@ def slow_rates(dynamics: Dynamics) -> tuple[float, float]:
     rates = np.linalg.eigvals((operator @ symmetric.reshape(dim * dim, -1))[rows * dim + columns])
     rates = rates[np.argsort(-rates.real)]
     return float(rates[0].real - rates[1].real), float(np.abs(rates - rates[0]).max())
+
+
+def stretches_exponentially(dynamics: Dynamics) -> bool:
+    """Whether a steady drift has saddles and sources, rather than closed orbits or plain shear."""
+    growth = np.abs(np.linalg.eigvals(dynamics.motion().drift).real).max()
+    return bool(growth > 1e-5 * dynamics.peak_drift)
 
 
 def _settled(dynamics: Dynamics) -> Motion:

@@ -83,18 +83,14 @@ def solve_spectrum(
     accuracies = goal.tol, _SEARCH_TOL
     in_lab = [(1 + 0.035 * least) * forecast.steady_lmax(dynamics, x) + least for x in accuracies]
     converged = partial(_converged, engine, dynamics, count, goal.tol)
-    if _has_closed_orbits(dynamics) and goal.wants_frame(engine, dynamics, in_lab[0], gain=1.5):
+    # Slow modes also live at saddles and sources, which a frame would squeeze away.
+    has_orbits = not forecast.stretches_exponentially(dynamics)
+    if has_orbits and goal.wants_frame(engine, dynamics, in_lab[0], gain=1.5):
         framed = [0.7 * forecast.framed_lmax(accuracy) + least for accuracy in accuracies]
         with suppress(*[ConvergenceError] * bool(in_lab[0] < engine.max_lmax)):  # else try the lab
             pair = Pair.starting(engine, framed[0], frame_ratio=1.35)
             return converged(forecast.steady_frame(dynamics), pair, framed[1])
     return converged(None, Pair.starting(engine, in_lab[0], goal.lmax), in_lab[1])
-
-
-def _has_closed_orbits(dynamics: Dynamics) -> bool:
-    """Else slow modes also live at the saddles and sources that a frame would squeeze away."""
-    growth = np.abs(np.linalg.eigvals(dynamics.motion().drift).real).max()
-    return bool(growth < 1e-5 * dynamics.peak_drift)
 
 
 def _converged(

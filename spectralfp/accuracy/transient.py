@@ -131,7 +131,7 @@ class Transient:
                 _, origin, lost = self._first(finer.is_framed)
             if finer.is_framed != pair.is_framed or stop <= failed_at:
                 safe = origin  # the error that `safe` carries has grown too much since
-            easing.note_failure(finer)
+            easing.note_failure(finer, is_restart=stop <= failed_at and share > 0.25)
             pair, point, failed_at, step_tol = finer, safe, stop, step_tol / 3
 
     def _lab_need(self) -> float:
@@ -234,6 +234,8 @@ class Transient:
             return in_lab < self._engine.max_lmax
         # A constant flow takes exponential steps in the lab, whose cost grows only as lmax³.
         if len(dynamics.is_constant) > 1 or not dynamics.is_constant[0] or dynamics.is_nonlinear:
+            return False
+        if not forecast.stretches_exponentially(dynamics):  # else those steps are many
             return False
         least = 80 if dynamics.basis.dim == 3 else 400
         worth = max(least, in_lab / (9 if dynamics.mirrors else 5))

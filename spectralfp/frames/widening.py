@@ -13,7 +13,7 @@ WIDENING = 20.0  # below 6 the equation is stiff, and at 100 the frame is too ro
 _ALONG_VORTICITY = 4.0
 
 
-def frame_noise(motion: Motion) -> Array:
+def frame_noise(motion: Motion, *, is_moving: bool = True) -> Array:
     """The matrix that is added to d I + C, for one motion or a stack of them."""
     drift = motion.drift
     least = (
@@ -34,6 +34,9 @@ def frame_noise(motion: Motion) -> Array:
         / (shearing + np.maximum(stretching, 0) + 1e-300)
         / (size + (100 * extra) ** 2 + 1e-300)
     )
+    if is_moving:  # on the way to its steady state that tail is longer still, the higher Pe is
+        pe = WIDENING * np.sqrt(size) / (extra + 1e-100)
+        share = share * np.clip(pe / 5e4, 1, 100) ** 0.37
     return (
         noise
         + (_ALONG_VORTICITY * extra * share)[..., None, None] * spin[..., None] * spin[..., None, :]

@@ -160,7 +160,11 @@ def _default_method(species: Sequence[Species], stepper: str) -> str:
     if stepper == "imex" or harmonic_where_possible(species) == "dedalus" or dedalus.is_available():
         return "dedalus"
     if parallel.is_root():
-        warn("Dedalus is not installed, so the harmonic method is used", Notice)
+        warn(
+            "Dedalus is not installed, so the harmonic method is used. To add it: "
+            'CC=mpicc pip install "spectralfp[dedalus]"',
+            Notice,
+        )
     return "harmonic"
 
 

@@ -50,7 +50,7 @@ def total_motion(
     is_real: bool = True,
 ) -> Motion:
     """The sum of the terms. A made-up a2, which is not `is_real`, may give negative diffusion."""
-    shape = gradient.shape if gradient.ndim >= a2.ndim else a2.shape
+    shape = np.broadcast_shapes(gradient.shape, a2.shape, (*np.shape(time), 1, 1))
     drift, diffusion, tensor = np.zeros(shape), 0.0, None
     for method in ("diffusion", "drift"):  # drifts may be proportional to the diffusivity
         seen: set[str] = set()

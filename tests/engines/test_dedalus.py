@@ -46,7 +46,10 @@ def test_without_the_extra_harmonic_stands_in_and_says_so():
     call = WITHOUT_DEDALUS + "from spectralfp.cli import main; sys.exit(main('{}'.split()))"
     result = run_python(call.format("steady --beta 0.8 --pe 10 --json"))
     assert '"method": "harmonic"' in result.stdout
-    assert result.stderr == "note: Dedalus is not installed, so the harmonic method is used\n"
+    assert result.stderr == (
+        "note: Dedalus is not installed, so the harmonic method is used. "
+        'To add it: CC=mpicc pip install "spectralfp[dedalus]"\n'
+    )
     result = run_python(call.format("steady --beta 0.8 --pe 10 --method dedalus"))
     assert result.returncode == 2
     assert "CC=mpicc pip install" in result.stderr

@@ -12,7 +12,7 @@ from scipy.special import elliprd
 from support import ROOT, close, directions, evolve, problem, steady
 
 import spectralfp as sfp
-from spectralfp import flows
+from spectralfp import flows, progress
 from spectralfp.cli import main
 from spectralfp.results.base import contents_of
 
@@ -208,18 +208,18 @@ def test_anisotropic_diffusion_works_in_a_frame():
 
 def test_a_run_in_a_frame_resumes(monkeypatch):
     posed, times = needles(2e3), np.linspace(0, 30, 8)
-    whole, report = evolve(posed, times), sfp.progress.report
+    whole, report = evolve(posed, times), progress.report
 
     def interrupt(text, share=0):
         if share > 0.5:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(sfp.progress, "report", interrupt)
+    monkeypatch.setattr(progress, "report", interrupt)
     with pytest.raises(KeyboardInterrupt):
         evolve(posed, times, out="a.h5")
     with pytest.warns(sfp.Notice, match="unfinished"):
         assert 0 < len(sfp.load("a.h5")) < len(times)
-    monkeypatch.setattr(sfp.progress, "report", report)
+    monkeypatch.setattr(progress, "report", report)
     resumed = evolve(posed, times, out="a.h5", resume=True)
     assert is_framed(whole)
     close(resumed.a4, whole.a4, 1e-8)
@@ -254,3 +254,16 @@ def test_a_thin_sheet_with_a_long_tail():
     close(framed.a4, tight.a4, framed.error_estimate)
     points = np.random.default_rng(0).normal(size=(500, 3)) * [1, 0.02, 0.3]
     close(framed[1].density(points), tight[1].density(points), 1e-2 * tight[1].density([1, 0, 0]))
+
+
+def test_implicit_steps_take_a_term_that_reads_the_time():
+    class Warming(sfp.terms.Term):
+        time_scale = 1.0
+
+        def diffusion(self, at):
+            return 300 * (1 + at.time)
+
+    start = sfp.Watson(axis=[1, 0, 0], concentration=2)
+    history = evolve(problem(flows.rest(), 1, 0.0, terms=[Warming()]), [0, 1e-3, 3], initial=start)
+    decay = np.exp(-1800 * (history.times + history.times**2 / 2))
+    close(history.nematic_order, history.nematic_order[0] * decay, 1e-8)

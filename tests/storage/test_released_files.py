@@ -70,5 +70,5 @@ def test_an_unfinished_run_of_format_2_resumes():
     shutil.copy(SECOND / "unfinished.h5", "a.h5")
     with pytest.warns(sfp.Notice, match="unfinished"):
         assert len(sfp.load("a.h5")) == 1
-    run = sfp.Problem.shear(beta=1, pe=1e10), [10, 3000]
+    run = sfp.Problem.shear(beta=1, pe=1e14, dim=2), [10, 1e5]
     close(evolve(*run, tol=1e-4, out="a.h5", resume=True).a2, evolve(*run, tol=1e-5).a2, 1e-4)
