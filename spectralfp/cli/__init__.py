@@ -1,6 +1,7 @@
 """The command line. It imports nothing heavy until a command runs."""
 
 import errno
+import gc
 import os
 import signal
 import sys
@@ -8,6 +9,7 @@ import time
 import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack, redirect_stdout
+from copy import copy
 from typing import Any
 
 import typer
@@ -28,6 +30,8 @@ _WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0; 1 for no convergence or a failed check; 2 for bad input."""
+    if arguments is None:  # as a program: imports make many objects, and none is garbage
+        gc.set_threshold(50_000)
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     with ExitStack() as stack:
         previous = signal.signal(signal.SIGTERM, raise_terminated)
@@ -79,7 +83,11 @@ def _joined(arguments: list[str], stack: ExitStack) -> Any:
 
 
 def _run(arguments: list[str]) -> int:
-    command = without_type_names(typer.main.get_command(app))
+    # Typer takes a while to build each command, so it gets only the one that is asked for.
+    trimmed = copy(app)
+    asked = [c for c in app.registered_commands if arguments[0] in (c.name, c.callback.__name__)]  # type: ignore[union-attr]
+    trimmed.registered_commands = asked or app.registered_commands
+    command = without_type_names(typer.main.get_command(trimmed))
     with (
         open(os.devnull, "w") as nowhere,
         redirect_stdout(sys.stdout if parallel.is_root() else nowhere),

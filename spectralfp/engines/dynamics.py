@@ -51,6 +51,7 @@ class Dynamics:
         self._reads: Reads = {}
         self._margin = 0.0  # keeps evaluations on their own side of a jump in time
         self._window: tuple[int, Array] = -1, np.zeros(0)
+        self._constant = -1, Motion(np.zeros(0))
         self._survey(self._first_spans(*interval or (0.0, 0.0)))
         if interval and self._reader("time") and interval[1] > interval[0]:
             self._margin = 32 * np.spacing(np.abs(interval).max())
@@ -80,6 +81,11 @@ class Dynamics:
         self, span: int = 0, time: Any = 0.0, a2: Array | None = None, *, is_real: bool = True
     ) -> Motion:
         """M, d and C at one or many times in a span; without `a2`, for a typical ordered state."""
+        if a2 is None and self.is_constant[span]:  # Langevin asks at every step
+            if self._constant[0] != span:
+                middle = (self.spans.left[span] + self.spans.right[span]) / 2
+                self._constant = span, self.motion(span, middle, self.typical_a2, is_real=False)
+            return self._constant[1]
         if self._margin:
             left, right = self.spans.left[span], self.spans.right[span]
             margin = min(self._margin, (right - left) / 2)
