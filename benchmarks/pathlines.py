@@ -1,10 +1,12 @@
 """Many pathlines: against the IBOF closure, on one and two ranks, and in memory.
 
-    python benchmarks/pathlines.py [LINES]      # 1000 by default; memory at ten times as many
+    python benchmarks/pathlines.py speed [LINES]      # 1000 by default: about 10 minutes
+    python benchmarks/pathlines.py memory [LINES]     # those, and ten times as many: as long again
 
 Each line has 200 points and a random three-dimensional gradient with a strain of about 35. The
-fibres have aspect ratio 20 and C_I 0.01. Times include reading the file and writing a .vtp, but
-not starting Python. It needs the `benchmark` extra, and mpiexec.
+fibres have aspect ratio 20 and C_I 0.01; or for the memory 0.2, which is quicker. Times include
+reading the file and writing a .vtp, but not starting Python. It needs the `benchmark` extra, and
+mpiexec.
 """
 
 import json
@@ -13,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +24,7 @@ from baselines import between_rows, ibof_a2
 import spectralfp as sfp
 
 TIMES = np.linspace(0, 20, 200)
-INTERACTION, TOL, CHECKED_LINES = 0.01, 1e-4, 3
+INTERACTION, TOL, CHECKED_LINES = 0.01, 1e-4, 10
 FIBRE = sfp.Spheroid(aspect_ratio=20)
 PROBLEM = sfp.Problem(flow=sfp.flows.rest(), particle=FIBRE, interaction=INTERACTION)
 
@@ -56,11 +59,14 @@ def peak_mib() -> float:
     )
 
 
-def follow(folder: Path, name: str) -> None:
+def follow(folder: Path, interaction: float) -> None:
     """One job, after a line for each rank to load and compile what it needs."""
-    sfp.pathlines(folder / "warm.csv", PROBLEM, tol=TOL)
+    problem = replace(PROBLEM, interaction=interaction)
+    sfp.pathlines(folder / "warm.csv", problem, tol=TOL)
     began = time.perf_counter()
-    lines = sfp.pathlines(folder / name, PROBLEM, tol=TOL, out=folder / "out.vtp", overwrite=True)
+    lines = sfp.pathlines(
+        folder / "lines.csv", problem, tol=TOL, out=folder / "out.vtp", overwrite=True
+    )
     seconds = time.perf_counter() - began
     if sfp.is_root():
         first = [line.a2.tolist() for line in lines[:CHECKED_LINES]]
@@ -68,37 +74,37 @@ def follow(folder: Path, name: str) -> None:
         (folder / "facts.json").write_text(json.dumps(facts))
 
 
-def job(folder: Path, name: str, ranks: int = 1) -> dict:
+def job(count: int, interaction: float = INTERACTION, ranks: int = 1) -> dict:
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
-    subprocess.run([*launcher, sys.executable, __file__, "--job", str(folder), name], check=True)
-    return json.loads((folder / "facts.json").read_text())
+    with tempfile.TemporaryDirectory() as folder:
+        write_lines(Path(folder, "warm.csv"), 2)
+        write_lines(Path(folder, "lines.csv"), count)
+        command = [*launcher, sys.executable, __file__, "--job", folder, str(interaction)]
+        subprocess.run(command, check=True)
+        return json.loads(Path(folder, "facts.json").read_text())
 
 
-def main(count: int) -> None:
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        for file, lines in {"warm.csv": 2, "lines.csv": count, "many.csv": 10 * count}.items():
-            write_lines(folder / file, lines)
-        one, two = job(folder, "lines.csv"), job(folder, "lines.csv", ranks=2)
-        print(f"{count:,} lines: {one['seconds']:.1f} s on one rank, {one['failed']} failed")
-        print(
-            f"two ranks: {two['seconds']:.1f} s, {one['seconds'] / two['seconds']:.2f} times faster"
-        )
-        # A child inherits its parent's peak memory, so this one stays small until here.
-        many = job(folder, "many.csv")
-        print(f"memory: {one['mib']:.0f} MiB, and {many['mib']:.0f} MiB at {10 * count:,} lines")
+def memory(count: int = 1000) -> None:
+    for lines in (count, 10 * count):
+        facts = job(lines, interaction=0.2)
+        print(f"{lines:,} lines: {facts['mib']:.0f} MiB, {facts['failed']} failed", flush=True)
+
+
+def speed(count: int = 1000) -> None:
+    one, two = job(count), job(count, ranks=2)
+    print(f"{count:,} lines: {one['seconds']:.0f} s, {one['mib']:.0f} MiB, {one['failed']} failed")
+    print(f"two ranks: {two['seconds']:.0f} s, {one['seconds'] / two['seconds']:.2f} times faster")
 
     closure_a2(0)
-    began = time.perf_counter()
-    for line in range(count):
+    began, timed_lines = time.perf_counter(), range(0, count, 4)
+    for line in timed_lines:
         closure_a2(line)
-    seconds = time.perf_counter() - began
-    print(f"IBOF: {seconds:.1f} s, {seconds / one['seconds']:.2f} times the time of one rank")
+    seconds = (time.perf_counter() - began) * count / len(timed_lines)
+    print(f"IBOF, from every fourth line: {seconds:.0f} s, {seconds / one['seconds']:.2f} of ours")
 
     errors = []
     for line, found in enumerate(one["a2"]):
-        flow = sfp.flows.table(TIMES, gradients=gradients_of(line))
-        posed = sfp.Problem(flow=flow, particle=FIBRE, interaction=INTERACTION)
+        posed = replace(PROBLEM, flow=sfp.flows.table(TIMES, gradients=gradients_of(line)))
         exact = sfp.evolve(posed, TIMES, method="harmonic", tol=1e-7).a2
         errors.append([np.abs(a2 - exact).max() for a2 in (found, closure_a2(line))])
     ours, theirs = np.max(errors, axis=0)
@@ -106,7 +112,10 @@ def main(count: int) -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["--job"]:
-        follow(Path(sys.argv[2]), sys.argv[3])
+    name, *values = sys.argv[1:] or ["speed"]
+    if name == "--job":
+        follow(Path(values[0]), float(values[1]))
+    elif name in ("speed", "memory"):
+        globals()[name](*map(int, values))
     else:
-        main(int(sys.argv[1]) if sys.argv[1:] else 1000)
+        sys.exit(__doc__)

@@ -1,7 +1,5 @@
 """The commands that read flow files."""
 
-import json
-import math
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -41,7 +39,7 @@ def flows(file: FlowFile, reading: Reading, json: Json = False) -> None:
         records = selected(str(file), records, reading.select, reading.holds)
     summaries = [summary(record, reading.holds) for record in records]
     if json:
-        _print_json({"records": [_finite(facts) for facts in summaries]})
+        _print_json({"records": summaries})
     else:
         _print_records(file, summaries)
 
@@ -89,13 +87,9 @@ def pathlines(
 
 
 def _print_json(data: dict[str, Any]) -> None:
-    print(json.dumps(data, allow_nan=False))
+    from spectralfp.storage.strict_json import strict_json
 
-
-def _finite(facts: dict[str, Any]) -> dict[str, Any]:
-    return {
-        k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in facts.items()
-    }
+    print(strict_json(data))
 
 
 def _print_records(file: Path, summaries: list[dict[str, Any]]) -> None:

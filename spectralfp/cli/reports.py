@@ -1,7 +1,5 @@
 """Results as JSON for programs, and as tables for people."""
 
-import json
-import math
 import re
 from typing import Any
 
@@ -15,6 +13,7 @@ from spectralfp.results.history import History
 from spectralfp.results.observables import Observables
 from spectralfp.results.spectrum import Spectrum
 from spectralfp.scattering import FormFactor, Pattern
+from spectralfp.storage.strict_json import strict_json
 from spectralfp.studies.check import CrossCheck
 from spectralfp.studies.sweep_table import Sweep
 
@@ -27,7 +26,7 @@ def print_json(result: Reportable, axis: Any = None) -> None:
     data = _as_object(result) | _order_about(result, axis)
     if axis is not None and "standard_errors" in data and isinstance(result, Observables):
         data["standard_errors"]["order_about"] = result.standard_error("order_about", axis)
-    print(json.dumps(_strict(data), allow_nan=False))
+    print(strict_json(data))
 
 
 def print_text(result: Reportable, axis: Any = None) -> None:
@@ -58,7 +57,7 @@ def print_pattern(
     """Print what was scattered from, and the alignment factors of some rings."""
     if as_json:
         pixels = {"qx": seen.qx[0], "qy": seen.qy[:, 0], "intensity": seen.intensity}
-        print(json.dumps(_strict({"plane": seen.plane} | rings | pixels), allow_nan=False))
+        print(strict_json({"plane": seen.plane} | rings | pixels))
         return
     print(summary.describe_problem(state.problem))
     for shape in shapes:
@@ -98,18 +97,6 @@ def _as_object(result: Reportable) -> dict[str, Any]:
             data["standard_errors"] = errors
     problem = layout.problem_description(result.problem)[0]
     return data | {"problem": problem, "settings": dict(result.settings)}
-
-
-def _strict(value: Any, name: str = "") -> Any:
-    if isinstance(value, dict):
-        return {key: _strict(item, key) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, list):
-        items = [_strict(item, name) for item in value]
-        is_undefined_axis = name == "director" and isinstance(value[0], float) and None in items
-        return None if is_undefined_axis else items
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _order_about(result: Any, axis: Any) -> dict[str, Any]:

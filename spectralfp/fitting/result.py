@@ -12,6 +12,7 @@ from spectralfp.model.problem import Problem
 from spectralfp.results import layout
 from spectralfp.storage import archive
 from spectralfp.storage.files import PathLike
+from spectralfp.storage.strict_json import strict_json
 from spectralfp.storage.tables import is_csv, write_csv
 
 
@@ -65,9 +66,7 @@ class Fit:
             return
         description, arrays = layout.problem_description(self.problem)
         facts = {**self._facts, "shape": _described(self.shape)}
-        facts["standard_errors"] = {k: _finite(v) for k, v in self.standard_errors.items()}
-        facts["reduced_chi_square"] = _finite(self.reduced_chi_square)
-        attributes = {"kind": "fit", "problem": json.dumps(description), "fit": json.dumps(facts)}
+        attributes = {"kind": "fit", "problem": json.dumps(description), "fit": strict_json(facts)}
         variables: dict[str, Any] = {
             "at_time" if name == "time" else name: (("point",), values)  # time names a dimension
             for name, values in self.points.items()
@@ -105,10 +104,6 @@ def fit_from_archive(stored: archive.Archive) -> Fit:
     points = {name.removeprefix("at_"): values for name, (_, values) in stored.variables.items()}
     points.pop("point")
     return Fit(layout.stored_problem(stored), _restored(facts.pop("shape")), facts, points)
-
-
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
 
 
 def _described(shape: Any) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spectralfp.arrays import one_of, positive_number, real_array, whole_number
+from spectralfp.arrays import Array, one_of, positive_number, real_array, whole_number
 from spectralfp.errors import InputError, UnsupportedError
 from spectralfp.model.flow import Flow
 from spectralfp.model.particle import Spheroid
@@ -103,3 +103,11 @@ class Mixture:
     def dim(self) -> int:
         """The dimension that all species share."""
         return self.components[0].dim
+
+
+def hermite_nodes(weights: Sequence[float]) -> Array | None:
+    """The nodes of `Mixture.lognormal`, if these are its weights. No file says so otherwise."""
+    if not 3 <= len(weights) <= 100:
+        return None
+    nodes, expected = np.polynomial.hermite_e.hermegauss(len(weights))
+    return nodes if np.allclose(weights, expected / expected.sum(), rtol=1e-9, atol=0) else None

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial import hermite_e
 
 from spectralfp.arrays import Array
+from spectralfp.model.mixture import hermite_nodes
 
 NOTABLE_ERROR = 0.05
 
@@ -15,12 +16,9 @@ NOTABLE_ERROR = 0.05
 @lru_cache(maxsize=4)
 def null_rules(weights: tuple[float, ...]) -> Array | None:
     """If the weights are Gauss-Hermite's, rows that give the last two terms of a Hermite series."""
+    if (nodes := hermite_nodes(weights)) is None:
+        return None
     count = len(weights)
-    if not 3 <= count <= 100:
-        return None
-    nodes, expected = hermite_e.hermegauss(count)
-    if not np.allclose(weights, expected / expected.sum(), rtol=1e-12, atol=0):
-        return None
     norms = np.sqrt([float(math.factorial(k)) for k in (count - 2, count - 1)])
     return (hermite_e.hermevander(nodes, count - 1)[:, -2:] / norms).T * weights
 

@@ -32,7 +32,7 @@ class MatrixStepper(FixedStepper):
         if modes.basis.dim == 3:  # a frame doubles the reach of the stencil
             require_room_for_factors(len(modes) * (1 if frame is None else 4), modes.lmax)
         self.generator = Generator(engine, modes, frame)
-        self._explicit, self._implicit_step = RungeKutta(), np.inf
+        self._explicit = RungeKutta()
 
     def steady(self, start: Array, tol: float) -> tuple[Array, Array]:
         """Backward-Euler steps of infinite length; after the first they only remove rounding."""

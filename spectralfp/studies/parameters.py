@@ -13,7 +13,7 @@ import numpy as np
 from spectralfp.errors import InputError
 from spectralfp.model import flows
 from spectralfp.model.flow import Flow
-from spectralfp.model.mixture import Mixture
+from spectralfp.model.mixture import Mixture, hermite_nodes
 from spectralfp.model.particle import Spheroid
 from spectralfp.model.problem import Problem, chosen_diffusion
 from spectralfp.terms import Field, MaierSaupe
@@ -219,10 +219,8 @@ def _recipe_of(mixture: Mixture) -> tuple[Problem, dict[str, Any]] | None:
     """
     parts, count = mixture.components, len(mixture.components)
     shapes = np.array([part.particle.aspect_ratio for part in parts])
-    if not 3 <= count <= 100 or not 0 < shapes[0] <= shapes[-1] < math.inf:
-        return None
-    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
-    if callable(parts[0].diffusion) or not np.allclose(mixture.weights, weights / weights.sum()):
+    nodes = hermite_nodes(mixture.weights)
+    if nodes is None or callable(parts[0].diffusion) or not 0 < shapes[0] <= shapes[-1] < math.inf:
         return None
     sigma = math.log(shapes[-1] / shapes[0]) / float(nodes[-1] - nodes[0])
     middle = Spheroid(math.sqrt(shapes[0] * shapes[-1]))
