@@ -238,7 +238,9 @@ class Transient:
         if not forecast.stretches_exponentially(dynamics):  # else those steps are many
             return False
         least = 80 if dynamics.basis.dim == 3 else 400
-        worth = max(least, in_lab / (9 if dynamics.mirrors else 5))
+        worth = max(
+            least, in_lab / (3 * 1.45 ** len(dynamics.mirrors))
+        )  # symmetry thins the factors
         return bool(pair.refined(error, self._tol).fine > worth)
 
 

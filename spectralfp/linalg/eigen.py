@@ -13,6 +13,7 @@ from spectralfp.linalg.factorization import Factorizer
 
 _DENSE_SIZE = 300
 _LAST_RESORT_SIZE = 2500
+_BLOCK_REACH = 0.05  # eigenvalues as close as this, relative to their rate, are refined together
 _PADE_DEGREE = 6
 _PADE_REACH = 6.0  # up to this |z| the approximant has the modulus of exp(z) to 1e-3
 
@@ -52,7 +53,9 @@ def search(factorizer: Factorizer, count: int, frequency: float) -> tuple[Array,
         frequency = 2 * highest
 
 
-def refine(factorizer: Factorizer, values: Array, vectors: Array) -> tuple[Array, Array]:
+def refine(
+    factorizer: Factorizer, values: Array, vectors: Array, reach: float = _BLOCK_REACH
+) -> tuple[Array, Array]:
     """Polish approximate eigenpairs by inverse iteration, treating close ones as a block."""
     matrix = factorizer.matrix
     scale = np.abs(values.real) + 1e-6 * np.abs(values).max()
@@ -61,10 +64,10 @@ def refine(factorizer: Factorizer, values: Array, vectors: Array) -> tuple[Array
     left = np.ones(len(values), bool)
     while left.any():
         first = int(np.argmax(left))
-        group = left & (np.abs(values - values[first]) < 0.05 * scale[first])
+        group = left & (np.abs(values - values[first]) < reach * scale[first])
         left &= ~group
         block, shift = vectors[:, group], complex(values[group].mean())
-        if abs(shift.imag) < 0.05 * scale[first]:  # real modes, or a pair about to split into two
+        if abs(shift.imag) < reach * scale[first]:  # real modes, or a pair about to split into two
             is_pair = values[group].imag > 0
             block, shift = np.hstack([block.real, block[:, is_pair].imag]), shift.real
         # The offset keeps an exact eigenvalue from making the factors singular.
@@ -85,6 +88,10 @@ def refine(factorizer: Factorizer, values: Array, vectors: Array) -> tuple[Array
                     break
         found, mixing = np.linalg.eig(projected)
         found, polished = _upper_half(found, block @ mixing)
+        is_loose = norm(matrix @ block - block @ projected) > 3e-8 * faint
+        if is_loose and reach == _BLOCK_REACH and block.shape[1] > 1:
+            # A mode outside the block is as near to the shift, so each needs a shift of its own.
+            found, polished = refine(factorizer, found, polished, reach / 200)
         refined_values.append(found)
         refined_vectors.append(polished)
     return np.concatenate(refined_values), np.hstack(refined_vectors)

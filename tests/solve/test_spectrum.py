@@ -122,3 +122,12 @@ def test_weak_noise_leaves_rates_proportional_to_d_on_the_orbit_frequency():
     close(1e7 * weaker.real, 1e6 * weak.real, 1e-6)
     harmonics = weaker.imag / (np.sqrt(1 - 0.5**2) / 2)
     close(harmonics, np.round(harmonics), 1e-9)
+
+
+@pytest.mark.parametrize("method", ["harmonic", "dedalus"])
+def test_a_cluster_that_is_cut_in_two_is_refined_in_full(method):
+    """In a weak flow the five modes of degree 2 lie close, and three of them are asked for."""
+    gradient = [[-0.2794, -0.1597, 0.0], [-0.8559, 0.3895, 0.0], [0.0, 0.0, -0.1101]]
+    posed = problem(sfp.flows.constant(gradient), beta=0.5541, diffusion=2.2635)
+    few, all_five = (sfp.spectrum(posed, count=n, method=method, tol=1e-12) for n in (3, 9))
+    close(few.eigenvalues, all_five.eigenvalues[:3], 3e-11)
