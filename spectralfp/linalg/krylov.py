@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.linalg import expm
 
+from spectralfp import progress
 from spectralfp.arrays import Array
 from spectralfp.errors import ConvergenceError
 from spectralfp.linalg.factorization import Factorizer, Solver
 
 _EXPONENTIAL_DIMENSION = 36
+_SLOW_SIZE = 20_000  # modes, from which the way to one output may take minutes
 _CHECK_DIMENSIONS = 4  # how many fewer vectors the comparison solution has
 
 
@@ -93,6 +95,8 @@ class ExponentialStepper:
             if np.abs(rate).max() * (offsets[-1] - time) < 1e-30:
                 yield from (state for _ in offsets[index:])
                 return
+            if len(state) > _SLOW_SIZE:
+                progress.report(f"exponential steps on {len(state):,} modes", time / offsets[-1])
             step = min(self._step, offsets[-1] - time)
             path = self._path(rate, step)
             reached, stride = time, step / 4
