@@ -10,6 +10,7 @@ depend on the degrees. So the eight parts of ρ and the Laplacian make up every 
 """
 
 from abc import ABC, abstractmethod
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -67,10 +68,17 @@ class Generator:
         self._duals = DUALS[self._dim][modes.kinds].reshape(len(modes.kinds), -1)
         self._inverse = None if frame is None else np.linalg.inv(frame)
         self._parts: dict[int, Matrix] = {}
+        self._uses = 0
 
     def matrix(self, motion: Motion) -> Matrix:
         """The operator for a given motion."""
         drift, spread, mean, loss = self._weights(motion)
+        self._uses += 1
+        if self._uses > 3 and spread is None and self._fields is None:  # as in implicit steps
+            pattern, entries = self._on_one_pattern
+            total = copy(pattern)
+            total.data = np.append(drift, mean) @ entries
+            return total
         diagonal = mean * (self._laplacian + 2 * self._dim * (self.frame is not None))
         total = sparse.diags_array(diagonal, format="csr")
         if spread is not None and spread.any():
@@ -148,6 +156,15 @@ class Generator:
     @cached_property
     def _is_massless(self) -> Array:
         return 1.0 * (self._wide.numbers[0] > 0)
+
+    @cached_property
+    def _on_one_pattern(self) -> tuple[Matrix, Array]:
+        """Where any part or the Laplacian has an entry, and a row of those entries for each."""
+        parts = [*map(self._part, self.modes.kinds), sparse.diags_array(self._laplacian).tocsr()]
+        pattern = sum(map(abs, parts[1:]), abs(parts[0]))
+        pattern.sort_indices()  # or a copy might sort the indices that it shares
+        places = pattern.tocoo().coords
+        return pattern, np.array([part[places] for part in parts])
 
     @cached_property
     def _stacked(self) -> Matrix:

@@ -50,7 +50,8 @@ class Averager:
 
     @cached_property
     def _crowding(self) -> Array:
-        return 1 / (self._mesh.weights * np.sqrt(self._shrink) ** len(self._to_lab))
+        volumes = self._shrink * (np.sqrt(self._shrink) if len(self._to_lab) == 3 else 1.0)
+        return 1 / (self._mesh.weights * volumes)
 
     def angle_averages(self, masses: Sequence[Array]) -> Array:
         """A row <cos 2φ>, <sin 2φ>, <δ²> for each of several functions."""

@@ -47,8 +47,10 @@ class Turning:
 
     def _rotation(self, y: Array) -> Array:
         """The nearest exact one: a stretch would throw the mean field off its stiff balance."""
-        left, _, right = np.linalg.svd(y[..., self._size :].reshape(*y.shape[:-1], self._dim, -1))
-        return left @ right
+        turn = y[..., self._size :].reshape(*y.shape[:-1], self._dim, -1)
+        for _ in range(2):  # each pass squares what is left of the stretch
+            turn = 1.5 * turn - turn @ (turn.mT @ turn) / 2
+        return turn
 
     def _motion(self, time: Any, y: Array, a2: Array) -> tuple[Motion, Array]:
         """The motion that the turning axes see, and the rate at which their rotation changes."""
