@@ -1,7 +1,7 @@
 """Many pathlines: against the IBOF closure, on one and two ranks, and in memory.
 
     python benchmarks/pathlines.py speed [LINES]      # 1000 by default: about 10 minutes
-    python benchmarks/pathlines.py memory [LINES]     # those, and ten times as many: as long again
+    python benchmarks/pathlines.py memory [LINES]     # those, and ten times as many: half an hour
 
 Each line has 200 points and a random three-dimensional gradient with a strain of about 35. The
 fibres have aspect ratio 20 and C_I 0.01; or for the memory 0.2, which is quicker. Times include
