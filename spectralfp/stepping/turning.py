@@ -28,7 +28,8 @@ class Turning:
         self._stepper, self._generator, self._span, self._pace = stepper, generator, span, pace
         self._size, self._dim = len(stepper.modes), stepper.modes.basis.dim
         parts = [PARTS[self._dim][kind] for kind in stepper.modes.kinds]
-        self._spins = np.array([part.matrix for part in parts if part.is_spin])
+        spins = [part.matrix for part in parts if part.is_spin]  # mirror planes may forbid all
+        self._spins = np.reshape(spins, (-1, self._dim, self._dim))
 
     def advance(self, state: Array, start: float, times: Array, tol: float) -> Iterator[Array]:
         """The state in the lab's axes at each of `times`."""
@@ -72,7 +73,7 @@ class Turning:
         factorizer = self._generator.factorizer(self._generator.matrix(motion))
         # Beside the sparse part, the Jacobian has a row for each part of a2 and each way to turn.
         (parts, a2_rows), size = self._stepper.a2_parts(len(y)), self._size
-        turns = (y[size:].reshape(self._dim, -1) @ self._spins).reshape(len(self._spins), -1)
+        turns = (y[size:].reshape(self._dim, -1) @ self._spins).reshape(-1, self._dim**2)
         turn_rows = np.pad(turns, [(0, 0), (size, 0)])
         moves = np.vstack([0 * a2_rows, turn_rows])
         nudges = np.vstack([parts, 0 * self._spins])

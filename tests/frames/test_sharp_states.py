@@ -267,3 +267,9 @@ def test_implicit_steps_take_a_term_that_reads_the_time():
     history = evolve(problem(flows.rest(), 1, 0.0, terms=[Warming()]), [0, 1e-3, 3], initial=start)
     decay = np.exp(-1800 * (history.times + history.times**2 / 2))
     close(history.nematic_order, history.nematic_order[0] * decay, 1e-8)
+
+
+@pytest.mark.parametrize("flow", [flows.uniaxial(0.5), flows.planar(0.5)])
+def test_a_mean_field_that_symmetry_keeps_from_turning_reaches_its_steady_state(flow):
+    posed = problem(flow, beta=1, diffusion=5.0, maier_saupe=6)
+    close(evolve(posed, [50], tol=1e-6).a2[0], steady(posed).a2, 1e-6)
