@@ -133,9 +133,10 @@ class CompiledStepper(Stepper):
                 self._kernel.rate(self._stencil, packed, self._is_moving, y.copy(), out)
             return out
 
-        for span, left, right in self.dynamics.between(start, float(times[-1])):
-            wanted = times[(left < times) & (times <= right)]
-            course = y, left, np.union1d(wanted, [right]), tol, self.dynamics.longest_step(span)
-            for index, y in enumerate(self._explicit.advance(partial(rate, span), *course)):
-                if index < len(wanted):
-                    yield y
+        def advance_in(
+            span: int, y: Array, left: float, stops: Array, tol: float
+        ) -> Iterator[Array]:
+            longest = self.dynamics.longest_step(span)
+            return self._explicit.advance(partial(rate, span), y, left, stops, tol, longest)
+
+        return self._span_by_span(advance_in, y, start, times, tol)

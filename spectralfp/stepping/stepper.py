@@ -1,9 +1,9 @@
 """What every stepper offers, and what those in a fixed frame share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Generator, Iterator
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,24 @@ from spectralfp.terms.motion import Motion
 
 EPSILON = float(np.finfo(float).eps)
 NUDGE = 1e-6  # of a2, over which a mean field is differenced
+
+State = TypeVar("State")
+
+
+def through(
+    advance: Callable[[State, float, Array, float], Iterator[State]],
+    state: State,
+    start: float,
+    stop: float,
+    times: Array,
+    tol: float,
+) -> Generator[State, None, State]:
+    """Yield the states at those of `times` that lie in (start, stop], and return that at `stop`."""
+    wanted = times[slice(*np.searchsorted(times, [start, stop], side="right"))]
+    for index, reached in enumerate(advance(state, start, np.union1d(wanted, [stop]), tol)):
+        if index < len(wanted):
+            yield reached
+    return reached
 
 
 class Stepper(ABC):
@@ -32,6 +50,18 @@ class Stepper(ABC):
         self, state: Expansion, start: float, times: Array, tol: float
     ) -> Iterator[Expansion]:
         """The state at each of `times`, which lie after `start`. No step crosses a span's edge."""
+
+    def _span_by_span(
+        self,
+        advance_in: Callable[..., Iterator[Array]],
+        state: Array,
+        start: float,
+        times: Array,
+        tol: float,
+    ) -> Iterator[Array]:
+        """The state at each of `times`, from a way to advance within a given span."""
+        for span, left, right in self.dynamics.between(start, float(times[-1])):
+            state = yield from through(partial(advance_in, span), state, left, right, times, tol)
 
 
 class FixedStepper(Stepper):
@@ -54,14 +84,8 @@ class FixedStepper(Stepper):
     def advance(
         self, state: Expansion, start: float, times: Array, tol: float
     ) -> Iterator[Expansion]:
-        current, done = self.modes.select(state.coefficients), 0
-        for span, left, right in self.dynamics.between(start, float(times[-1])):
-            wanted = times[done : np.searchsorted(times, right, side="right")]
-            stops = wanted if len(wanted) and wanted[-1] == right else np.append(wanted, right)
-            for index, reached in enumerate(self._advance_in(span, current, left, stops, tol)):
-                if index < len(wanted):
-                    yield self.expansion(reached)
-            current, done = reached, done + len(wanted)
+        current = self.modes.select(state.coefficients)
+        return map(self.expansion, self._span_by_span(self._advance_in, current, start, times, tol))
 
     def expansion(self, state: Array) -> Expansion:
         """The density that a state of these modes stands for."""

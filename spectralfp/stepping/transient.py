@@ -13,7 +13,7 @@ from spectralfp.engines.modes import Modes
 from spectralfp.frames.expansion import Expansion
 from spectralfp.stepping.compiled import CompiledStepper
 from spectralfp.stepping.matrix import MatrixStepper, spectral_radii
-from spectralfp.stepping.stepper import Stepper
+from spectralfp.stepping.stepper import Stepper, through
 
 _FEW_SPANS = 20  # so few constant ones are not worth loading the kernel for
 # The cost of factors, as the largest rate times the time that explicit steps would cover for it.
@@ -43,7 +43,7 @@ class TransientStepper(Stepper):
                 advance = self._compiled.advance
             else:
                 advance = self._in_lab.advance if state.frame is None else self._settle
-            state = yield from _through(advance, state, left, right, times, tol)
+            state = yield from through(advance, state, left, right, times, tol)
 
     @cached_property
     def _compiled(self) -> CompiledStepper:
@@ -83,22 +83,13 @@ class TransientStepper(Stepper):
         calm = 0
         while start < times[-1]:
             before, stop = state, min(times[-1], start + stride + (start - origin) / 3)
-            state = yield from _through(self._compiled.advance, state, start, stop, times, tol)
+            state = yield from through(self._compiled.advance, state, start, stop, times, tol)
             start, calm = stop, (calm + 1) * _has_same_shape(before, state)
             left = (advection / 10 + stiffness / state.principal.stretches[-1] ** 2) * (end - start)
             if calm >= 2 and left > cost and start < times[-1]:
                 stepper = MatrixStepper(self._engine, dynamics, self.modes, state.frame)
                 yield from stepper.advance(state, start, times[times > start], tol)
                 return
-
-
-def _through(advance, state, start, stop, times, tol):  # type: ignore[no-untyped-def]
-    """Yield the states at those of `times` that lie in (start, stop], and return that at `stop`."""
-    wanted = times[slice(*np.searchsorted(times, [start, stop], side="right"))]
-    for index, reached in enumerate(advance(state, start, np.union1d(wanted, [stop]), tol)):
-        if index < len(wanted):
-            yield reached
-    return reached
 
 
 def _has_same_shape(first: Expansion, second: Expansion) -> bool:
