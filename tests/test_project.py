@@ -24,6 +24,7 @@ from spectralfp.cli import main
 LAYERS = [
     *["version", "errors", "arrays", "parallel", "progress", "sharing", "memory", "storage"],
     *[
+        "compiling",
         "linalg",
         "bases",
         "theory",

@@ -6,29 +6,18 @@ distance apart. The frame follows the linear model of `accuracy.forecast`, with 
 extra noise of `frames.widening`.
 """
 
-from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 
 from spectralfp.arrays import Array
+from spectralfp.compiling import compiled
 
 DRIFT, HESSIAN, PRODUCT = range(3)  # the tables of a stencil
 ARRIVED, PAUSED, COLLAPSED = range(3)
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    # Sums may be reordered, but not the clock's: a step must land exactly on its edge.
-    liberties = {"contract", "reassoc", "nsz"} if function.__name__ != "advance" else False
-    options = {"fastmath": liberties, "error_model": "numpy", "nogil": True}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # there is no folder in which to keep it
-        return numba.njit(**options)(function)
-
-
-@_compiled
+@compiled
 def _add_couplings(stencil: Any, table: int, matrix: Array, x: Array, out: Array) -> None:
     """out += (the operator of one table, for `matrix`) x."""
     weights, duals, size, row = stencil.weights, stencil.duals, stencil.size, stencil.row
@@ -61,7 +50,7 @@ def _add_couplings(stencil: Any, table: int, matrix: Array, x: Array, out: Array
         out[size + slot] = 0.0
 
 
-@_compiled
+@compiled
 def _invert(frame: Array, spare: Array, inverse: Array) -> None:
     """Gauss-Jordan by columns, which keeps the digits of rows that differ greatly in size."""
     dim = len(frame)
@@ -83,7 +72,7 @@ def _invert(frame: Array, spare: Array, inverse: Array) -> None:
                 inverse[i, j] -= factor * inverse[i, k]
 
 
-@_compiled
+@compiled
 def _sandwich(left: Array, motion: Array, first: int, right: Array, out: Array) -> None:
     """out = left X rightᵀ, for the matrix X that lies in `motion` from `first` on."""
     dim = len(left)
@@ -97,7 +86,7 @@ def _sandwich(left: Array, motion: Array, first: int, right: Array, out: Array) 
                         out[i, j] += left[i, k] * entry * right[j, n]
 
 
-@_compiled
+@compiled
 def rate(stencil: Any, motion: Array, is_moving: bool, y: Array, out: Array) -> float:
     """Write dy/dt, and return about the condition number of the frame.
 
@@ -150,7 +139,7 @@ def rate(stencil: Any, motion: Array, is_moving: bool, y: Array, out: Array) -> 
     return np.sqrt(squares * thin) if is_noisy else np.inf
 
 
-@_compiled
+@compiled
 def _error(tableau: Any, slopes: Array, y: Array, dim: int, tol: float, frame_tol: float) -> float:
     """Dormand and Prince's estimate per unit of time, over what is allowed."""
     fifth, third = slopes[-2], slopes[-1]
@@ -171,7 +160,7 @@ def _error(tableau: Any, slopes: Array, y: Array, dim: int, tol: float, frame_to
     return high / np.sqrt(high + 0.01 * low + 1e-300)
 
 
-@_compiled
+@compiled
 def _combine(shares: Array, slopes: Array, step: float, y: Array, own: float, out: Array) -> None:
     for k in range(len(y)):
         out[k] = own * y[k]
@@ -182,7 +171,7 @@ def _combine(shares: Array, slopes: Array, step: float, y: Array, own: float, ou
                 out[k] += share * slopes[stage, k]
 
 
-@_compiled
+@compiled(may_reorder=False)  # a step must land exactly on its edge
 def advance(
     stencil: Any,
     tableau: Any,
