@@ -2,6 +2,10 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
 
 
 class SpectralFPError(Exception):
@@ -39,8 +43,35 @@ class Notice(UserWarning):
     """Something was chosen or left out on the user's behalf."""
 
 
+class Remark(NamedTuple):
+    """A warning as a value."""
+
+    message: str
+    category: type[Warning]
+
+
+_remarks: ContextVar[list[Remark] | None] = ContextVar("remarks", default=None)
+
+
+@contextmanager
+def gathered_remarks() -> Iterator[list[Remark]]:
+    """List what this block would `warn` of, and show none of it.
+
+    Unlike ``warnings.catch_warnings``, this touches no other thread, and no filter hides anything.
+    """
+    remarks: list[Remark] = []
+    token = _remarks.set(remarks)
+    try:
+        yield remarks
+    finally:
+        _remarks.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's own line, however deep the call is."""
+    if (remarks := _remarks.get()) is not None:
+        remarks.append(Remark(message, category))
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(("spectralfp.", "contextlib")):
         frame, level = frame.f_back, level + 1

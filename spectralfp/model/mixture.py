@@ -3,16 +3,32 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from spectralfp.arrays import Array, one_of, positive_number, real_array, whole_number
+from spectralfp.arrays import one_of, positive_number, real_array, whole_number
 from spectralfp.errors import InputError, UnsupportedError
 from spectralfp.model.flow import Flow
 from spectralfp.model.particle import Spheroid
 from spectralfp.model.problem import Problem, listed_terms
 from spectralfp.terms import MaierSaupe
 from spectralfp.theory.spheroid import stress_coefficients
+
+
+class Recipe(NamedTuple):
+    """The arguments from which `Mixture.lognormal` made a mixture, but for the count."""
+
+    median: Problem
+    sigma: float
+    fixed: str
+    by: str
+
+    def mixture(self, count: int) -> "Mixture":
+        """The mixture of so many species."""
+        return Mixture.lognormal(
+            self.median, sigma=self.sigma, count=count, fixed=self.fixed, by=self.by
+        )
 
 
 @dataclass(frozen=True)
@@ -92,7 +108,7 @@ class Mixture:
             )
             for aspect_ratio in (middle * np.exp(sigma * nodes + shift)).tolist()
         ]
-        return cls(components, weights.tolist())
+        return with_recipe(cls(components, weights.tolist()), Recipe(median, sigma, fixed, by))
 
     @property
     def flow(self) -> Flow:
@@ -105,9 +121,40 @@ class Mixture:
         return self.components[0].dim
 
 
-def hermite_nodes(weights: Sequence[float]) -> Array | None:
-    """The nodes of `Mixture.lognormal`, if these are its weights. No file says so otherwise."""
-    if not 3 <= len(weights) <= 100:
+def recipe_of(problem: Problem | Mixture) -> Recipe | None:
+    """How a log-normal mixture was made. Fewer than three species are too few for a spread."""
+    return getattr(problem, "_recipe", None)
+
+
+def with_recipe(mixture: Mixture, recipe: Recipe | None) -> Mixture:
+    """Note the recipe in a new mixture. It is no field, so ``dataclasses.replace`` drops it."""
+    if len(mixture.components) >= 3:
+        object.__setattr__(mixture, "_recipe", recipe)
+    return mixture
+
+
+def guessed_recipe(mixture: Mixture) -> Recipe | None:
+    """A recipe that gives these species. Files up to release 1.1 did not keep the true one."""
+    parts, count = mixture.components, len(mixture.components)
+    if not 3 <= count <= 100 or any(callable(part.diffusion) for part in parts):
         return None
-    nodes, expected = np.polynomial.hermite_e.hermegauss(len(weights))
-    return nodes if np.allclose(weights, expected / expected.sum(), rtol=1e-9, atol=0) else None
+    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+    first, last = parts[0].particle.aspect_ratio, parts[-1].particle.aspect_ratio
+    has_the_weights = np.allclose(mixture.weights, weights / weights.sum(), rtol=1e-9, atol=0)
+    if not has_the_weights or not 0 < first <= last < math.inf:
+        return None
+    sigma = math.log(last / first) / float(nodes[-1] - nodes[0])
+    median = replace(parts[0], particle=Spheroid(math.sqrt(first * last)), diffusion=1.0)
+
+    def numbers(mixture: Mixture) -> list[list[object]]:
+        return [[part.particle.aspect_ratio, part.diffusion] for part in mixture.components]
+
+    if any(replace(part, particle=median.particle, diffusion=1.0) != median for part in parts):
+        return None
+    for fixed in ("diameter", "length"):
+        recipe = Recipe(median, sigma, fixed, "volume")
+        given, made = (np.array(numbers(m), float) for m in (mixture, recipe.mixture(count)))
+        diffusion = float(given[0, 1] / made[0, 1])
+        if np.allclose(given, made * [1, diffusion], rtol=1e-9, atol=0):
+            return recipe._replace(median=replace(median, diffusion=diffusion))
+    return None

@@ -1,7 +1,7 @@
 """Figures that show themselves in a notebook, and their way into a file."""
 
 import io
-import warnings
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,28 +10,29 @@ import matplotlib
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from spectralfp.errors import InputError, warn
+from spectralfp.errors import InputError, gathered_remarks, warn
 from spectralfp.plots.style import STYLE
 from spectralfp.storage.files import PathLike, replacing
 
 WIDTH = 7.0  # inches: two columns of a journal
+_style_lock = threading.RLock()  # matplotlib has one set of settings for all threads
 
 
 class Picture(Figure):
     """A figure that a notebook shows even though pyplot has never been imported."""
 
     def _repr_png_(self) -> bytes:
-        with matplotlib.rc_context(STYLE):
+        with _style_lock, matplotlib.rc_context(STYLE):
             return _rendered(self, "png", dpi=110)
 
 
 @contextmanager
 def drawing() -> Iterator[None]:
     """Draw in our style, and say each thing once, however many panels give cause for it."""
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings(record=True) as caught:
+    with _style_lock, matplotlib.rc_context(STYLE), gathered_remarks() as remarks:
         yield
-    for message, category in dict.fromkeys((str(w.message), w.category) for w in caught):
-        warn(message, category)
+    for remark in dict.fromkeys(remarks):
+        warn(*remark)
 
 
 def image_format(path: PathLike) -> str:

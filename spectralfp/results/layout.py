@@ -3,13 +3,14 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from spectralfp.arrays import Array
 from spectralfp.model.flow import Flow, pieces_of
-from spectralfp.model.mixture import Mixture
+from spectralfp.model.mixture import Mixture, Recipe, guessed_recipe, recipe_of, with_recipe
 from spectralfp.model.particle import Spheroid
 from spectralfp.model.problem import Problem, listed_terms
 from spectralfp.model.species import Species
@@ -108,9 +109,31 @@ def problem_description(problem: Problem | Mixture) -> tuple[dict[str, Any], dic
     description = {"dim": problem.dim, "flow": flow.name, "rate": flow.rate, "plane": flow.plane}
     description |= {"frequency": flow.frequency}
     description |= {"gradient": flow.gradient().tolist()} if flow.is_steady else {}
-    return description | (
-        {"components": species} if isinstance(problem, Mixture) else species[0]
-    ), arrays
+    if isinstance(problem, Problem):
+        return description | species[0], arrays
+    return description | {"components": species, "lognormal": _recipe_description(problem)}, arrays
+
+
+def _recipe_description(mixture: Mixture) -> dict[str, Any] | None:
+    if (recipe := recipe_of(mixture)) is None:
+        return None
+    return {
+        "aspect_ratio": recipe.median.particle.aspect_ratio,
+        "diffusion": recipe.median.diffusion,
+        "sigma": recipe.sigma,
+        "fixed": recipe.fixed,
+        "by": recipe.by,
+    }
+
+
+def _stored_recipe(stored: dict[str, Any], mixture: Mixture) -> Recipe | None:
+    if "lognormal" not in stored:
+        return guessed_recipe(mixture)
+    if (kept := stored["lognormal"]) is None:
+        return None
+    particle = Spheroid(kept["aspect_ratio"])
+    median = replace(mixture.components[0], particle=particle, diffusion=kept["diffusion"])
+    return Recipe(median, kept["sigma"], kept["fixed"], kept["by"])
 
 
 def stored_problem(archive: Archive) -> Problem | Mixture:
@@ -141,7 +164,8 @@ def stored_problem(archive: Archive) -> Problem | Mixture:
             Problem(flow=flow, particle=particle, diffusion=diffusion, dim=stored["dim"], **terms)
         )
     if "components" in stored:
-        return Mixture(parts, [part["weight"] for part in stored["components"]])
+        mixture = Mixture(parts, [part["weight"] for part in stored["components"]])
+        return with_recipe(mixture, _stored_recipe(stored, mixture))
     return parts[0]
 
 

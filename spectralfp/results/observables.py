@@ -193,7 +193,7 @@ class Observables(Result):
     def quadrature_error_estimate(self) -> float:
         """For `Mixture.lognormal`, a bound on what more species would change in a2 and a4."""
         densities = self._densities
-        if (rules := null_rules(tuple(densities.weights))) is None:
+        if (rules := null_rules(self.problem)) is None:
             raise UnsupportedError(
                 "only a Mixture.lognormal of three or more species has a quadrature_error_estimate"
             )

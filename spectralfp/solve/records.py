@@ -40,7 +40,7 @@ def snapshot(
         shared = [name for name in record if all(name in r for r in records)]
         joined = stacked([{name: r[name] for name in shared} for r in records])
         record = {name: np.tensordot(problem.weights, joined[name], axes=1) for name in shared}
-        rules = null_rules(tuple(problem.weights))
+        rules = null_rules(problem)
         if rules is not None and quadrature_error(rules, joined["a4"]) > NOTABLE_ERROR:
             warn(
                 f"{len(species)} species may be too few for this spread of shapes: see "

@@ -141,6 +141,7 @@ def require_same_parameters(
 def _problem_parameters(problem: Problem | Mixture) -> dict[str, Any]:
     """A problem's parameters, under the names that a refusal uses."""
     description, arrays = layout.problem_description(problem)
+    description.pop("lognormal", None)
     if problem.flow.is_steady:  # the description holds all of it
         arrays = {name: values for name, values in arrays.items() if not name.startswith("flow")}
     if isinstance(problem, Problem):

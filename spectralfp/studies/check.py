@@ -1,6 +1,5 @@
 """The three engines side by side."""
 
-import warnings
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ from spectralfp.accuracy.resolution import Goal
 from spectralfp.accuracy.stable_state import free_turns
 from spectralfp.engines import dedalus
 from spectralfp.engines.dynamics import Dynamics
-from spectralfp.errors import AccuracyWarning, ConvergenceError, UnsupportedError
+from spectralfp.errors import ConvergenceError, UnsupportedError, gathered_remarks
 from spectralfp.model.problem import Problem
 from spectralfp.results.base import contents_of
 from spectralfp.results.distribution import Distribution
@@ -100,8 +99,7 @@ def check(
         if first == "dedalus":
             results["harmonic"] = in_lab or solve("harmonic", None)
     elif not skipped:
-        with warnings.catch_warnings():  # Dedalus has already spoken for this lmax
-            warnings.simplefilter("ignore", AccuracyWarning)
+        with gathered_remarks():  # Dedalus has already spoken for this lmax
             results["harmonic"] = solve("harmonic", results[first].lmax)
     try:
         options = Options.checked([dynamics], "langevin", _LANGEVIN_TOL, rng=rng)

@@ -1,24 +1,65 @@
 """The numbers of a problem under their names, so that sweeps and fits can vary any of them."""
 
-import copy
 import math
-import numbers
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import fields, is_dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
+from spectralfp.arrays import real_number
 from spectralfp.errors import InputError
 from spectralfp.model import flows
 from spectralfp.model.flow import Flow
-from spectralfp.model.mixture import Mixture, hermite_nodes
+from spectralfp.model.mixture import Mixture, recipe_of
 from spectralfp.model.particle import Spheroid
 from spectralfp.model.problem import Problem, chosen_diffusion
-from spectralfp.terms import Field, MaierSaupe
+from spectralfp.studies.attributes import Numbers as Numbers
+from spectralfp.studies.attributes import attributes_of as attributes_of
+from spectralfp.studies.attributes import label_of as label_of
+from spectralfp.studies.attributes import with_attributes as with_attributes
+from spectralfp.terms import MaierSaupe
+from spectralfp.terms.base import BuiltIn
 
-Numbers = Mapping[str, float]
+Value = TypeVar("Value")
+
+
+class Parameter(NamedTuple):
+    """A number that can vary, with what a search must know of it.
+
+    Attributes:
+        kind: A "factor" changes by factors, and never reaches 0. A "noise" does so too, but may
+            vanish. For an "angle", or any number of that range, 1 is a large change.
+        typical: A size from which to start where the value is 0, if there is one.
+    """
+
+    value: float
+    low: float = -math.inf
+    high: float = math.inf
+    kind: Literal["plain", "factor", "noise", "angle"] = "plain"
+    typical: float = 0.0
+
+
+_OF_A_PROBLEM = {
+    "rate": Parameter(0, kind="factor"),
+    "frequency": Parameter(0, low=0, kind="factor"),
+    "aspect_ratio": Parameter(0, low=0, kind="factor"),
+    "beta": Parameter(0, low=-1, high=1, kind="angle"),
+    "diffusion": Parameter(0, low=0, kind="noise"),
+    "pe": Parameter(0, low=0, kind="factor"),
+    "interaction": Parameter(0, low=0, kind="noise", typical=0.01),
+    "maier_saupe": Parameter(0, low=0, typical=1.0),
+    "sigma": Parameter(0, low=0, high=1, typical=0.2),
+    "weight": Parameter(0, low=0, high=1),
+}
+# Only in our own terms does the name of an attribute say what it is.
+_OF_BUILT_IN_TERMS = {
+    "interaction": _OF_A_PROBLEM["interaction"],
+    "angle": Parameter(0, kind="angle"),
+    "elevation": Parameter(0, kind="angle"),
+    "b": Parameter(0, typical=1e-4),
+}
 _SYNONYMS = {
     "shearrate": "rate",
     "spread": "sigma",
@@ -65,27 +106,52 @@ def _full_name(name: str, known: list[str]) -> str:
     raise InputError(f"there is no parameter {name!r} here{hint}. There are: {', '.join(known)}")
 
 
-def numbers_of(problem: Problem | Mixture) -> dict[str, float]:
+def parameters_of(problem: Problem | Mixture) -> dict[str, Parameter]:
     """Every parameter of a problem, by its full name."""
+    of_flow = _known(_flow_numbers(problem.flow))
     if isinstance(problem, Problem):
-        return _flow_numbers(problem.flow) | _species_numbers(problem)
-    if recipe := _recipe_of(problem):
-        return numbers_of(recipe[0]) | {"sigma": recipe[1]["sigma"]}
-    each = [_species_numbers(part) for part in problem.components]
+        return of_flow | _species_parameters(problem)
+    if recipe := recipe_of(problem):
+        return parameters_of(recipe.median) | _known({"sigma": recipe.sigma})
+    each = [_species_parameters(part) for part in problem.components]
     found = {k: v for k, v in each[0].items() if all(own.get(k) == v for own in each)}
     for number, (own, weight) in enumerate(zip(each, problem.weights, strict=True), start=1):
-        found |= prefixed(f"species{number}", own | {"weight": weight})
-    return _flow_numbers(problem.flow) | found
+        found |= prefixed(f"species{number}", own | _known({"weight": weight}))
+    return of_flow | found
+
+
+def parameters_held_by(item: object) -> dict[str, Parameter]:
+    """Those of a term or a shape, with the bounds that its `parameter_bounds` declares."""
+    found, declared = {}, getattr(item, "parameter_bounds", {})
+    for name, value in attributes_of(item).items():
+        whole = name if hasattr(item, name) else name.rstrip("0123456789")  # b, for b1
+        parameter = Parameter(value)
+        if isinstance(item, MaierSaupe):
+            parameter = _OF_A_PROBLEM["maier_saupe"]
+        elif isinstance(item, BuiltIn):
+            parameter = _OF_BUILT_IN_TERMS.get(whole, parameter)
+        if (ends := declared.get(name, declared.get(whole))) is not None:
+            what = f"the parameter_bounds of {type(item).__name__} for {name}"
+            if np.shape(ends) != (2,):
+                raise InputError(f"{what} must be a pair (low, high), not {ends!r}")
+            low, high = (real_number(what, end, allow_infinite=True) for end in ends)
+            parameter = parameter._replace(low=low, high=high)
+        found[name] = parameter._replace(value=value)
+    return found
+
+
+def numbers_of(problem: Problem | Mixture) -> dict[str, float]:
+    """The values of `parameters_of`."""
+    return {name: parameter.value for name, parameter in parameters_of(problem).items()}
 
 
 def with_numbers(problem: Any, values: Numbers) -> Any:
     """The problem with other values for some full names. Names that it lacks are passed over."""
     if isinstance(problem, Problem):
         return _changed_problem(problem, values)
-    if recipe := _recipe_of(problem):
-        median, options = recipe
-        options["sigma"] = values.get("sigma", options["sigma"])
-        return Mixture.lognormal(_changed_problem(median, values), **options)
+    if recipe := recipe_of(problem):
+        median, sigma = _changed_problem(recipe.median, values), values.get("sigma", recipe.sigma)
+        return recipe._replace(median=median, sigma=sigma).mixture(len(problem.components))
     own = [under(f"species{k + 1}", values) for k in range(len(problem.components))]
     parts = zip(problem.components, own, strict=True)
     weights = np.array([mine.get("weight", np.nan) for mine in own])
@@ -95,50 +161,7 @@ def with_numbers(problem: Any, values: Numbers) -> Any:
     return Mixture(components, weights.tolist())
 
 
-def label_of(item: object) -> str:
-    """What the names of a term's or a shape's numbers begin with, such as phelps_tucker."""
-    return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", type(item).__name__).lower()
-
-
-def attributes_of(item: object) -> dict[str, float]:
-    """The numbers that a term or a shape holds. Those of a list count from 1, as in b1."""
-    if isinstance(item, Field):
-        x, y, z = [*item.axis, 0.0][:3]
-        angles = {"angle": math.atan2(y, x), "elevation": math.atan2(z, math.hypot(x, y))}
-        return {"strength": item.strength} | angles
-    found = {}
-    for name, value in _held(item).items():
-        if _is_number(value):
-            found[name] = float(value)
-        elif isinstance(value, list | tuple | np.ndarray) and np.iterable(value):
-            found |= {f"{name}{k}": float(x) for k, x in enumerate(value, 1) if _is_number(x)}
-    return found
-
-
-def with_attributes(item: Any, values: Numbers) -> Any:
-    """A copy of a term or a shape, with other values for some of `attributes_of`."""
-    if not values:
-        return item
-    now = attributes_of(item) | dict(values)
-    if isinstance(item, Field) and values.keys() != {"strength"}:
-        flat, angle = math.cos(now["elevation"]), now["angle"]
-        axis = [flat * math.cos(angle), flat * math.sin(angle), math.sin(now["elevation"])]
-        return Field(axis, now["strength"])
-    changes: dict[str, Any] = {}
-    for name, old in _held(item).items():
-        if name in values:
-            changes[name] = values[name]
-        elif np.iterable(old) and any(re.fullmatch(rf"{name}\d+", key) for key in values):
-            entries = [values.get(f"{name}{k}", x) for k, x in enumerate(old, 1)]
-            changes[name] = np.array(entries) if isinstance(old, np.ndarray) else tuple(entries)
-    if is_dataclass(item) and changes.keys() <= {f.name for f in fields(item) if f.init}:
-        return replace(item, **changes)  # type: ignore[type-var]
-    item = copy.copy(item)
-    vars(item).update(changes)
-    return item
-
-
-def prefixed(prefix: str, values: Numbers) -> dict[str, float]:
+def prefixed(prefix: str, values: Mapping[str, Value]) -> dict[str, Value]:
     """The names as those of one part."""
     return {f"{prefix}.{name}": value for name, value in values.items()}
 
@@ -149,12 +172,8 @@ def under(prefix: str, values: Numbers) -> dict[str, float]:
     return {k.removeprefix(start): v for k, v in values.items() if k.startswith(start)}
 
 
-def _held(item: object) -> dict[str, Any]:
-    return {name: value for name, value in getattr(item, "__dict__", {}).items() if name[0] != "_"}
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+def _known(values: Numbers) -> dict[str, Parameter]:
+    return {name: _OF_A_PROBLEM[name]._replace(value=value) for name, value in values.items()}
 
 
 def _flow_numbers(flow: Flow) -> dict[str, float]:
@@ -173,21 +192,21 @@ def _term_labels(problem: Problem) -> list[str]:
     ]
 
 
-def _species_numbers(problem: Problem) -> dict[str, float]:
+def _species_parameters(problem: Problem) -> dict[str, Parameter]:
     found = {"aspect_ratio": problem.particle.aspect_ratio, "beta": problem.particle.beta}
     if not callable(problem.diffusion):
         found["diffusion"] = problem.diffusion
         if rate := abs(_flow_numbers(problem.flow).get("rate", 0.0)):
             found["pe"] = rate / problem.diffusion if problem.diffusion else math.inf
-    listed: dict[str, float] = {}
+    listed: dict[str, Parameter] = {}
     for label, term in zip(_term_labels(problem), problem.terms, strict=True):
-        listed |= prefixed(label, attributes_of(term))
+        listed |= prefixed(label, parameters_held_by(term))
     # A short cut that is not in use leaves its name to the listed term that has it.
     if problem.interaction or not any(name.endswith(".interaction") for name in listed):
         found["interaction"] = problem.interaction
     if problem.maier_saupe or not any(isinstance(term, MaierSaupe) for term in problem.terms):
         found["maier_saupe"] = problem.maier_saupe
-    return found | listed
+    return _known(found) | listed
 
 
 def _changed_problem(problem: Problem, values: Numbers) -> Problem:
@@ -210,31 +229,3 @@ def _changed_problem(problem: Problem, values: Numbers) -> Problem:
     terms = zip(_term_labels(problem), problem.terms, strict=True)
     changes["terms"] = [with_attributes(term, under(label, values)) for label, term in terms]
     return replace(problem, **changes)
-
-
-def _recipe_of(mixture: Mixture) -> tuple[Problem, dict[str, Any]] | None:
-    """The median by volume and the options from which `Mixture.lognormal` makes this, if it does.
-
-    They are read off the species, so a mixture from a file has them too.
-    """
-    parts, count = mixture.components, len(mixture.components)
-    shapes = np.array([part.particle.aspect_ratio for part in parts])
-    nodes = hermite_nodes(mixture.weights)
-    if nodes is None or callable(parts[0].diffusion) or not 0 < shapes[0] <= shapes[-1] < math.inf:
-        return None
-    sigma = math.log(shapes[-1] / shapes[0]) / float(nodes[-1] - nodes[0])
-    middle = Spheroid(math.sqrt(shapes[0] * shapes[-1]))
-    for fixed in ("diameter", "length"):
-        options: dict[str, Any] = {"sigma": sigma, "count": count, "fixed": fixed}
-        median = replace(parts[0], particle=middle, diffusion=1.0)
-        made: list[Any] = list(Mixture.lognormal(median, **options).components)
-        diffusion = parts[0].diffusion / made[0].diffusion
-        if all(
-            math.isclose(part.particle.aspect_ratio, other.particle.aspect_ratio)
-            and not callable(part.diffusion)
-            and math.isclose(part.diffusion, diffusion * other.diffusion)
-            and replace(part, particle=middle, diffusion=1.0) == median
-            for part, other in zip(parts, made, strict=True)
-        ):
-            return replace(median, diffusion=diffusion), options
-    return None

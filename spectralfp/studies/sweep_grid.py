@@ -117,6 +117,7 @@ class Grid:
         if shapes and list(self.axes)[1:] == ["pe"] and first is self.base:
             return settings
         description, arrays = layout.problem_description(self.base)
+        description.pop("lognormal", None)
         profiles = (x for k, v in arrays.items() if "flow" not in k for x in v.round(9) + 0.0)
         text = json.dumps(description) + " ".join(f"{x:.9g}" for x in profiles)
         text = re.sub(r"\d+\.\d{10,}", lambda number: f"{float(number[0]):.10g}", text)

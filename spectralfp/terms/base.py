@@ -1,5 +1,6 @@
 """What a term is, and what it may ask about the moment at which it acts."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -68,10 +69,13 @@ class Term:
             default, nothing is missed that lasts a two-thousandth of the run.
         is_objective: Set it if the term reads a2 but has no axis of its own, so that turning or
             mirroring the gradient and a2 does the same to what it returns. That saves time.
+        parameter_bounds: Pairs (low, high) by attribute, within which a fit keeps it. An attribute
+            that is not named is unbounded.
     """
 
     time_scale: float | None = None
     is_objective: bool = False
+    parameter_bounds: ClassVar[Mapping[str, tuple[float, float]]] = {}
 
     def drift(self, at: Instant) -> Any:
         """The matrix that is added to M, or None."""

@@ -1,7 +1,8 @@
 """Collisions between fibres, as a diffusivity that follows the strain rate."""
 
+import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from spectralfp.arrays import positive_number
 from spectralfp.terms.base import BuiltIn, Instant
@@ -12,6 +13,7 @@ class FolgarTucker(BuiltIn):
     """d = interaction · sqrt(2 E:E). ``Problem(interaction=)`` is a short cut to it."""
 
     label = "Folgar-Tucker diffusion"
+    parameter_bounds: ClassVar = {"interaction": (0, math.inf)}
     interaction: float
 
     def __post_init__(self) -> None:

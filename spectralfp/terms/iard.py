@@ -1,6 +1,8 @@
 """The improved anisotropic rotary diffusion of Tseng, Chang and Hsu."""
 
+import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -21,6 +23,7 @@ class IARD(BuiltIn):
         "in uniaxial or biaxial extension it does once the anisotropy C_M is above 3/4, and in "
         "shear above 1"
     )
+    parameter_bounds: ClassVar = {"interaction": (0, math.inf), "anisotropy": (0, 1)}
     interaction: float
     anisotropy: float
 

@@ -1,6 +1,8 @@
 """The mean field of crowded rods."""
 
+import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 from spectralfp.arrays import Array, deviator, positive_number
 from spectralfp.terms.base import BuiltIn, Instant, times
@@ -14,6 +16,7 @@ class MaierSaupe(BuiltIn):
     """
 
     label = "Maier-Saupe"
+    parameter_bounds: ClassVar = {"strength": (0, math.inf)}
     strength: float
 
     def __post_init__(self) -> None:

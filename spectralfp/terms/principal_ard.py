@@ -1,7 +1,9 @@
 """Rotary diffusion along the principal axes of a2: the pARD and MRD models."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -24,6 +26,7 @@ class PrincipalARD(BuiltIn):
 
     label = "principal anisotropic diffusion"
     is_tensor = True
+    parameter_bounds: ClassVar = {"interaction": (0, math.inf), "weights": (0, math.inf)}
     interaction: float
     weights: Sequence[float]
 
