@@ -1,49 +1,23 @@
 """From the titles of a table's columns to their units and roles."""
 
 import re
-import unicodedata
 from collections.abc import Mapping
-from functools import lru_cache
 from itertools import product
-from typing import NamedTuple
 
 from spectralfp.errors import InputError
 from spectralfp.readers.sources import COMMON_NAMES, PLAIN, Source
+from spectralfp.readers.titles import Column, column_titled, give_by_hand, plain_name
 
 GRADIENTS = {f"d{u}d{x}": (i, j) for i, u in enumerate("uvw") for j, x in enumerate("xyz")}
 FLOW_ROLES = frozenset(["time", "shear_rate", *GRADIENTS])
 TENSOR_ROLES = {"gradient": False, "gradient_transposed": True}
 BY_HAND_EXAMPLE = '--columns "time=Zeit,shear_rate=Rate" (columns={"time": "Zeit", ...})'
 
-_NAME_SEPARATOR = re.compile(r"(?<=\w)[\s_./-]+(?=\w)")  # a leading minus is part of the name
-_WITH_UNIT = re.compile(r"([^\[({]*(?:\([\w ,]*\)(?=\s*[\[({]))?)\s*[\[({](.*)[\])}]", re.DOTALL)
 _COMPONENT = re.compile(r"(.+?)[\s:_.\[(]*([xyz]{2}|\d\d?)[\])]?", re.IGNORECASE)
 _COMPONENT_ORDERS = [
     *([str(first + k) for k in range(9)] for first in (0, 1)),
     *([i + j for i, j in product(axes, axes)] for axes in ("xyz", "123", "012", "xy", "12")),
 ]
-
-
-class Column(NamedTuple):
-    title: str
-    name: str  # the title without unit, letter case and separators
-    unit: str
-    role: str | None = None
-
-
-@lru_cache(maxsize=4096)
-def plain_name(label: str) -> str:
-    """A name without what does not matter in it."""
-    name = unicodedata.normalize("NFKC", label).casefold().replace("∂", "d")
-    return _NAME_SEPARATOR.sub("", name)
-
-
-def column_titled(title: str) -> Column:
-    """A column with the unit that ends its title, and no role yet."""
-    match = _WITH_UNIT.fullmatch(bare := unicodedata.normalize("NFKC", title).strip("'\""))
-    if not match or re.fullmatch(r"d\(\w, ?\w\)|grad\(U\)|Time \((action|sequence|sample)\)", bare):
-        return Column(title, plain_name(bare), "")
-    return Column(title, plain_name(match[1].strip(" _")), match[2].strip())
 
 
 def tensors_among(columns: list[Column]) -> dict[str, list[int]]:
@@ -133,15 +107,8 @@ class Naming:
     def _give_by_hand(self, columns: list[Column], role: str, wanted: str) -> None:
         if role in TENSOR_ROLES:
             _give_tensor(columns, wanted, TENSOR_ROLES[role])
-            return
-        named = column_titled(wanted)
-        found = [k for k, column in enumerate(columns) if column.title == wanted]
-        for name in (plain_name(wanted), named.name):
-            found = found or [k for k, column in enumerate(columns) if column.name == name]
-        if not found and named.name.isdecimal() and 0 < int(named.name) <= len(columns):
-            found = [int(named.name) - 1]
-        for k in found:
-            columns[k] = columns[k]._replace(role=role, unit=columns[k].unit or named.unit)
+        else:
+            give_by_hand(columns, role, wanted)
 
     def _give_gradients(self, columns: list[Column]) -> None:
         if self.source.is_rheometer:

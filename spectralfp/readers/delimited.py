@@ -136,12 +136,12 @@ def split_rows(
             try:
                 cells = list(map(str.strip, next(reader)))
             except (IndexError, csv.Error):  # it wants another line
-                cells = _quoted_row(source, line, lines, delimiter, width)
+                cells = quoted_row(source, line, lines, delimiter, width)
         if any(cells):
             yield line.number, cells
 
 
-def _quoted_row(
+def quoted_row(
     source: str, first: Line, rest: Iterator[Line], delimiter: str, width: int
 ) -> list[str]:
     """A row that takes more lines from `rest` if a quoted cell holds line breaks."""

@@ -1,97 +1,126 @@
 """A list of directions, such as the fibres of a CT scan."""
 
 import re
-from collections.abc import Iterator
-from itertools import chain, islice
-from statistics import mode
 
 import numpy as np
 
 from spectralfp.arrays import Array
 from spectralfp.errors import InputError, Notice, warn
-from spectralfp.readers import delimited, numbers
-from spectralfp.readers.delimited import Line, comment_text, error_at, split_line
+from spectralfp.readers.cells import CellTable, read_cells
+from spectralfp.readers.delimited import error_at
+from spectralfp.readers.titles import Column, column_titled
 
-_TOP_LINES = 200
-_ROWS_AT_ONCE = 4096
+_UNIT_LENGTH = 0.02  # how far rounding may take the length of a unit vector from 1
+# What marks the first and the second end of a fibre, before or after the axis: x1, end_x.
+_ENDS = [("0", "1"), ("1", "2"), ("start", "end"), ("begin", "end"), ("a", "b")]
 
 
 def read_directions(path: str) -> Array:
-    """The rows of a text table of two or three components, or its columns px, py and pz."""
-    with delimited.opened(path) as file:
-        lines = delimited.read_lines(path, file)
-        top = list(islice(lines, _TOP_LINES))
-        delimiter, width, first = _layout(path, top)
-        above = [split_line(comment_text(x.text) or x.text, delimiter) for x in top[:first]]
-        titles, columns = _components(path, above, width)
-        body = (line for line in chain(top[first:], lines) if comment_text(line.text) is None)
-        rows = delimited.split_rows(path, body, delimiter, width)
-        vectors = np.concatenate(list(_blocks(path, rows, titles, width, columns)))
-    lengths = np.hypot.reduce(vectors, axis=1)
-    if np.abs(lengths - 1).max() > 0.02:
-        warn(
-            f"the rows of {path} have lengths from {lengths.min():.3g} to {lengths.max():.3g}; "
-            "each counts as one direction, so make sure that they are not positions or angles",
-            Notice,
-        )
-    return vectors
+    """The fibres in a table: by two or three components, by px, py and pz, or by end points."""
+    found: list[tuple[CellTable, Array]] = []
+    refusal = InputError(f"{path} holds no directions, which are rows of two or three numbers")
+    for table in read_cells(path, _named):
+        try:
+            positions = _positions(table)
+        except InputError as error:
+            refusal = error
+            continue
+        if len(vectors := _vectors(table, positions)):
+            found.append((table, vectors))
+    if not found:
+        raise refusal
+    # Numbers in a preamble make small tables without a header.
+    longest = max(found, key=lambda item: len(item[1]))
+    found = [item for item in found if item[0].header or len(item[1]) > 1] or [longest]
+    if len({vectors.shape[1] for _, vectors in found}) > 1:
+        raise InputError(f"{path} has directions of two and of three components; keep one kind")
+    if len(found) > 1:
+        counts = ", ".join(f"{len(vectors):,}" for _, vectors in found)
+        warn(f"{path} has tables of {counts} directions, which are taken together", Notice)
+    for table, vectors in found:
+        for note in filter(None, [table.note_on_remarks(), _note_on_reading(table, vectors)]):
+            warn(note, Notice)
+    return np.concatenate([vectors for _, vectors in found])
 
 
-def _layout(path: str, top: list[Line]) -> tuple[str, int, int]:
-    """The delimiter that makes the most cells numbers, a row's width, and the first row's place."""
-
-    def rows_by(delimiter: str) -> dict[int, list[bool]]:
-        split = {
-            place: [*map(numbers.is_number, _trimmed(split_line(line.text, delimiter)))]
-            for place, line in enumerate(top)
-            if comment_text(line.text) is None
-        }
-        return {place: row for place, row in split.items() if len(row) > 1 and any(row)}
-
-    delimiter = max(delimited.DELIMITERS, key=lambda d: sum(map(np.mean, rows_by(d).values())))
-    if not (rows := rows_by(delimiter)):
-        raise InputError(f"{path} holds no directions, which are rows of two or three numbers")
-    width = mode(map(len, reversed(rows.values())))
-    return delimiter, width, next(k for k, row in rows.items() if len(row) == width or all(row))
+def _named(titles: list[str]) -> list[Column]:
+    """Components get the roles x, y and z; end points get x1 to z2."""
+    columns = [column_titled(title) for title in titles]
+    names = [re.sub(r"[\W_]", "", column.name) for column in columns]
+    endings = [name[-1:] for name in names if name]
+    if {"px", "py"} <= set(names):
+        roles = {f"p{axis}": axis for axis in "xyz"}
+    elif len(endings) > 1 and sorted(endings) == list("xyz"[: len(endings)]):
+        roles = {name: name[-1] for name in names if name}  # among more, these would be positions
+    else:
+        roles = _end_points(names)
+    return [c._replace(role=roles.get(name)) for c, name in zip(columns, names, strict=True)]
 
 
-def _components(path: str, above: list[list[str]], width: int) -> tuple[list[str], list[int]]:
-    """The header, and its columns. Among more of them, x, y and z would be positions."""
-    headers = [titles for titles in map(_trimmed, reversed(above)) if len(titles) == width]
-    for titles in headers:
-        names = [re.sub(r"[\[(].*|[\W_]", "", title.casefold()) for title in titles]
-        if {"px", "py"} <= set(names):
-            return titles, [names.index(name) for name in ("px", "py", "pz") if name in names]
-        endings = [name[-1:] for name in names]
-        if sorted(endings) == list("xyz"[:width]) and width <= 3:
-            return titles, [endings.index(axis) for axis in "xyz"[:width]]
-    if width <= 3 and not headers:
-        return [], list(range(width))
+def _end_points(names: list[str]) -> dict[str, str]:
+    """The roles of the first names that differ only in their axis and their end."""
+    for first, second in _ENDS:
+        for name in names:
+            match = re.fullmatch(rf"(.*)(?:x{first}|{first}(.*)x)", name)
+            if not match:
+                continue
+            form = "{0}{axis}{end}" if match[2] is None else "{0}{end}{1}{axis}"
+            roles = {
+                form.format(*match.groups(), axis=axis, end=end): f"{axis}{number}"
+                for number, end in enumerate((first, second), start=1)
+                for axis in "xyz"
+            }
+            found = {role for title, role in roles.items() if title in names}
+            if found in (set(roles.values()), {"x1", "y1", "x2", "y2"}):
+                return roles
+    return {}
+
+
+def _positions(table: CellTable) -> list[int]:
+    """The columns of the components, or those of the first end and then of the second."""
+    if table.misfit:
+        raise table.misfit
+    roles, width = table.roles(), len(table.columns)
+    if roles:
+        return [roles[role] for role in sorted(roles, key=lambda role: role[::-1])]
+    if table.header is None and width <= 3:
+        return list(range(width))
+    titles = ", ".join(column.title for column in table.columns if column.title)
     raise InputError(
-        f"{path} must have the components of a direction in each row, and no more, or else name "
-        f"them px, py and pz; it has {', '.join(headers[0]) if headers else f'{width} columns'}"
+        f"{table.place} must have the components of a direction in each row, and no more, or else "
+        "name them px, py and pz, or the ends of a fibre x1, y1, z1, x2, y2 and z2; it has "
+        f"{titles or f'{width} columns'}"
     )
 
 
-def _blocks(
-    path: str, rows: Iterator[tuple[int, list[str]]], titles: list[str], width: int, kept: list[int]
-) -> Iterator[Array]:
-    rows = (row for row in rows if row[1][:width] != titles)  # joined files repeat their header
-    while chunk := list(islice(rows, _ROWS_AT_ONCE)):
-        for number, cells in chunk:
-            if len(cells) < width or any(cells[width:]):
-                raise error_at(path, number, f"expected {width} cells, not {len(_trimmed(cells))}")
-        block = np.column_stack(
-            [numbers.read_numbers([cells[k] for _, cells in chunk]).values for k in kept]
+def _vectors(table: CellTable, positions: list[int]) -> Array:
+    lines, values = table.numbers(positions)
+    is_filled = ~np.isnan(values).all(axis=1)  # or else the row holds only something beside them
+    lines, values = lines[is_filled], values[is_filled]
+    for row, slot in np.argwhere(np.isnan(values)):
+        cause = f"column {positions[slot] + 1} holds no number; give one or remove the row"
+        raise error_at(table.place, lines[row], cause)
+    if "x1" in table.roles():
+        if len({table.columns[k].unit for k in positions} - {""}) > 1:
+            raise InputError(f"{table.place}: give all coordinates of the ends in one unit")
+        first, second = np.hsplit(values, 2)
+        values = second - first
+    for row in np.flatnonzero(~values.any(axis=1)):
+        raise error_at(table.place, lines[row], "the zero vector is not a direction; remove it")
+    return values
+
+
+def _note_on_reading(table: CellTable, vectors: Array) -> str | None:
+    if "x1" in (roles := table.roles()):
+        first, second = (table.columns[roles[role]].title for role in ("x1", "x2"))
+        return (
+            f"{table.place}: each fibre runs straight between its ends ({first!r}, ... to "
+            f"{second!r}, ...), and counts once whatever its length"
         )
-        for row, column in np.argwhere(np.isnan(block)):
-            cause = numbers.why_no_number(chunk[row][1][kept[column]])
-            raise error_at(path, chunk[row][0], f"column {kept[column] + 1} is {cause}")
-        for row in np.flatnonzero(~block.any(axis=1)):
-            raise error_at(path, chunk[row][0], "the zero vector is not a direction; remove it")
-        yield block
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    """Without the empty cells that delimiters at the end of a line make."""
-    return cells[: max((k + 1 for k, cell in enumerate(cells) if cell), default=0)]
+    lengths = np.hypot.reduce(vectors, axis=1)
+    if np.abs(lengths - 1).max() <= _UNIT_LENGTH:
+        return None
+    return (
+        f"the rows of {table.place} have lengths from {lengths.min():.3g} to {lengths.max():.3g}; "
+        "each counts as one direction, so make sure that they are not positions or angles"
+    )

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,11 @@ _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?")
 _GROUPED_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}([ '’.,])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
 _DECIMALS_OR_THOUSANDS = re.compile(r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$", re.MULTILINE)
 _THREE_DECIMALS = {mark: re.compile(rf"\{mark}\d{{3}}$", re.MULTILINE) for mark in ".,"}
+_GAP = re.compile(r"[-*.?]*|#.*|n/?an?|[-+]?nan|null|none", re.IGNORECASE)
+_CLOCK = re.compile(
+    r"(?:\d{1,4}[-./]\d\d?[-./]\d{1,4}[ T]+)?\d+(?::\d\d){1,2}(?:[.,]\d+)?Z?(?: ?[AP]M)?"
+)
+_VOID = re.compile(r"\*+|\d+\s+\(.*\)|(?i:[-+]?(?:nan|inf))")  # as in "1  (invalide)"
 _PLAIN_CHARACTERS = b"0123456789eE+-.,\n"
 _PYTHON_SPELLING = str.maketrans(",dD", ".ee")
 
@@ -20,6 +25,28 @@ _PYTHON_SPELLING = str.maketrans(",dD", ".ee")
 def is_number(cell: str) -> bool:
     """Whether a cell is a number with either decimal mark."""
     return bool(_NUMBER.fullmatch(cell) or _GROUPED_NUMBER.fullmatch(cell))
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a time on a clock, or what a program writes in their place."""
+    return is_number(cell) or bool(_CLOCK.fullmatch(cell) or _VOID.fullmatch(cell))
+
+
+def is_gap(cell: str) -> bool:
+    """Whether a cell says that there is no number."""
+    return bool(_GAP.fullmatch(cell))
+
+
+def is_decimal_mark(
+    mark: str, delimiter: str, proven: set[str], hinted: Set[str] = frozenset()
+) -> bool:
+    """Whether the mark in a number such as 1.250 is decimal, going by those of other cells.
+
+    Marks are `proven` by the columns that are used, and `hinted` at by the others.
+    """
+    # Spreadsheets that write 1250 as 1.250 put semicolons or tabs between cells.
+    presumed = set() if delimiter in ";\t" else {"."}
+    return (proven or presumed or hinted) == {mark}
 
 
 def spelled(value: float) -> str:
@@ -68,7 +95,7 @@ def without_thousands(cells: Sequence[str], decimal_mark: str) -> Sequence[str]:
 
 
 def _all_at_once(cells: Sequence[str]) -> Numbers | None:
-    text = "\n".join(cells)
+    text = "\n".join(cells).replace("NaN", "").replace("nan", "")
     marks = [mark for mark in ".," if mark in text]
     if len(marks) > 1 or not text.isascii() or text.encode().translate(None, _PLAIN_CHARACTERS):
         return None

@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from spectralfp.readers import layouts
+from spectralfp.readers import reshaping
 from spectralfp.readers.delimited import Line
 
 # The names that hold in every file, by role. Letter case and separators do not matter.
@@ -60,7 +60,7 @@ class Source:
     is_rheometer: bool = False
     labels: tuple[str, ...] = ()
     groups_digits: bool = False
-    reshape: Callable[[str, list[Line], Iterator[Line]], layouts.Reshaped | None] | None = None
+    reshape: Callable[[str, list[Line], Iterator[Line]], reshaping.Reshaped | None] | None = None
 
 
 def _cell(pattern: str) -> str:
@@ -133,7 +133,7 @@ SOURCES = (
         r"^# *Probe +0 +\(|grad\(U\)",
         names={"time": "age"},
         tensors={"grad(U)": True},
-        reshape=layouts.openfoam_probes,
+        reshape=reshaping.openfoam_probes,
     ),
     Source(
         "Fluent",
@@ -156,7 +156,7 @@ SOURCES = (
         names={axis: f"q{axis}|{axis}" for axis in "xyz"},
         gradient="{u}{j}|comp1.{u}{j}|d({u},{j})",
         lookalikes=r"(comp1)?[uvw]r",  # of an axisymmetric model
-        reshape=layouts.comsol_times,
+        reshape=reshaping.comsol_times,
     ),
 )
 

@@ -157,8 +157,8 @@ def test_tables_of_directions_are_read_as_they_come(text):
         ("px,py,pz\n", "holds no directions"),
         ("theta,phi\n0.1,0.2\n", "it has theta, phi"),
         ("id,x,y,z\n1,0,0,1\n", "name them px, py and pz"),
-        ("1,0,0\n0,nan,1\n", "line 2: column 2 is 'nan'"),
-        ("1,0\n0,1,0\n0,0,1\n", "line 1: expected 3 cells, not 2"),
+        ("1,0,0\n0,nan,1\n", "line 2: column 2 holds no number"),
+        ("1,0\n0,1,0\n0,0,1\n", "line 2: expected 2 cells but found 3"),
         ("1,0,0\n0,0,0\n", "line 2: the zero vector"),
     ],
 )
