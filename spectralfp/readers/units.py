@@ -20,6 +20,12 @@ _SECONDS = {
     ]
     for name in [symbol, *words.split(), *(word + "s" for word in words.split())]
 }
+_PASCALS = {"Pa": 1.0, "mPa": 1e-3, "kPa": 1e3, "MPa": 1e6, "N/m2": 1.0}
+_PASCALS |= dict.fromkeys(["dyn/cm2", "dyne/cm2", "D/cm2"], 0.1)
+_PASCAL_SECONDS = {f"{name}s": size for name, size in _PASCALS.items()}
+_PASCAL_SECONDS |= {"P": 0.1, "poise": 0.1, "Poise": 0.1, "cP": 1e-3, "cp": 1e-3}
+_METRES = {"m": 1, "cm": Fraction(1, 100), "mm": Fraction(1, 1000), "nm": Fraction(1, 10**9)}
+_METRES |= dict.fromkeys(["μm", "um"], Fraction(1, 10**6))
 _PERIODS = {"hz": "s", "khz": "ms", "-": "-", "": ""}
 _NO_DIMENSION = ("1", "dimensionless")
 _RECIPROCAL = re.compile(r"(?:1? ?/|per) ?(.+)|(.+?) ?(?:\^|\*\*)?[({]?-1[)}]?")
@@ -40,6 +46,27 @@ def are_same(first: str, second: str) -> bool:
 def seconds(unit: str) -> float:
     """The length of a unit of time; 1 if it is not known."""
     return float(_SECONDS.get(_plain(unit), 1))
+
+
+def pascals(unit: str) -> float | None:
+    """The size of a unit of stress; None if it is not known."""
+    return _PASCALS.get(_without_signs(unit))
+
+
+def pascal_seconds(unit: str) -> float | None:
+    """The size of a unit of viscosity; None if it is not known."""
+    return _PASCAL_SECONDS.get(_without_signs(unit))
+
+
+def metres(unit: str) -> Fraction | None:
+    """The size of a unit of length; None if it is not known."""
+    size = _METRES.get(_without_signs(unit))
+    return None if size is None else Fraction(size)
+
+
+def _without_signs(unit: str) -> str:
+    """Letter case stays, as it tells mPa from MPa."""
+    return re.sub(r"[^\w/]", "", unicodedata.normalize("NFKC", unit))
 
 
 def is_rate(unit: str) -> bool:
