@@ -146,6 +146,8 @@ def _may_feed_others(kind: type, attribute: str) -> bool:
                     return True
                 pending += _attributes_read(code) - reached
                 reached.update(pending)
+                if name not in code.co_names:  # else it calls the method that it overrides
+                    break
     return attribute in reached
 
 
