@@ -24,8 +24,10 @@ _PASCALS = {"Pa": 1.0, "mPa": 1e-3, "kPa": 1e3, "MPa": 1e6, "N/m2": 1.0}
 _PASCALS |= dict.fromkeys(["dyn/cm2", "dyne/cm2", "D/cm2"], 0.1)
 _PASCAL_SECONDS = {f"{name}s": size for name, size in _PASCALS.items()}
 _PASCAL_SECONDS |= {"P": 0.1, "poise": 0.1, "Poise": 0.1, "cP": 1e-3, "cp": 1e-3}
-_METRES = {"m": 1, "cm": Fraction(1, 100), "mm": Fraction(1, 1000), "nm": Fraction(1, 10**9)}
-_METRES |= dict.fromkeys(["μm", "um"], Fraction(1, 10**6))
+_METRES = {
+    name: Fraction(1, 10**digits)
+    for name, digits in {"m": 0, "cm": 2, "mm": 3, "μm": 6, "um": 6, "nm": 9}.items()
+}
 _PERIODS = {"hz": "s", "khz": "ms", "-": "-", "": ""}
 _NO_DIMENSION = ("1", "dimensionless")
 _RECIPROCAL = re.compile(r"(?:1? ?/|per) ?(.+)|(.+?) ?(?:\^|\*\*)?[({]?-1[)}]?")
@@ -60,8 +62,7 @@ def pascal_seconds(unit: str) -> float | None:
 
 def metres(unit: str) -> Fraction | None:
     """The size of a unit of length; None if it is not known."""
-    size = _METRES.get(_without_signs(unit))
-    return None if size is None else Fraction(size)
+    return _METRES.get(_without_signs(unit))
 
 
 def _without_signs(unit: str) -> str:
