@@ -31,6 +31,10 @@ class StorageError(SpectralFPError, OSError):
     """A file could not be written, for example because the disk is full."""
 
 
+class TimeLimitError(SpectralFPError):
+    """One of many cases took too long. It ends as that case's reason, so users never meet it."""
+
+
 class Terminated(KeyboardInterrupt):
     """SIGTERM, which ends a run as tidily as Ctrl-C does."""
 

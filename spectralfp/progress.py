@@ -1,17 +1,19 @@
-"""Progress of long work, shown on stderr when asked for."""
+"""Progress of long work, shown on stderr when asked for, and the time limit of a case."""
 
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
 from spectralfp import parallel
+from spectralfp.errors import TimeLimitError
 
 _QUIET_SECONDS = 2.0
 _LOG_INTERVAL_SECONDS = 5.0
+_SLOW_SECONDS = 10.0  # a case is named after that, and again whenever its time has doubled
 
 
 class _Display:
@@ -48,7 +50,28 @@ class _Display:
             self.bar = None
 
 
+class _Watch:
+    """The clock of one case among many."""
+
+    def __init__(self, name: Callable[[], str], limit: float | None) -> None:
+        self.name, self.limit = name, limit
+        self.began, self.due = time.monotonic(), _SLOW_SECONDS
+
+    def check(self, text: str, fraction: float | None) -> None:
+        seconds = time.monotonic() - self.began
+        share = "" if fraction is None else f" ({fraction:.0%})"
+        if self.limit is not None and seconds > self.limit:
+            raise TimeLimitError(f"it passed the time limit of {self.limit:g} s: {text}{share}")
+        if seconds > self.due and _is_shown.get():
+            is_first = self.due == _SLOW_SECONDS and self.limit is None
+            advice = "; --time-limit (time_limit=) gives up on slow ones" if is_first else ""
+            say(f"{self.name()} has run for {seconds:.0f} s: {text}{share}{advice}")
+            self.due = 2 * seconds
+
+
 _display: ContextVar[_Display | None] = ContextVar("display", default=None)
+_is_shown = ContextVar("is_shown", default=False)  # on any rank; only rank 0 has a display
+_watch: ContextVar[_Watch | None] = ContextVar("watch", default=None)
 
 
 def say(text: str) -> None:
@@ -66,10 +89,37 @@ def discard(stream: Any) -> None:
 
 
 def report(text: str, fraction: float | None = None) -> None:
-    """Tell whoever is watching what is being done, and what share of it is done."""
-    display = _display.get()
-    if display is not None:
+    """Tell whoever is watching what is being done, and what share of it is done.
+
+    Raises:
+        TimeLimitError: Within a case that has used up its time.
+    """
+    if (watch := _watch.get()) is not None:
+        watch.check(text, fraction)
+    elif (display := _display.get()) is not None:
         display.update(text, fraction)
+
+
+@contextmanager
+def watched(name: Callable[[], str], time_limit: float | None) -> Iterator[None]:
+    """Run one case among many. Its reports are shown only if it is slow, and end it if too slow."""
+    token = _watch.set(_Watch(name, time_limit))
+    try:
+        yield
+    finally:
+        _watch.reset(token)
+
+
+@contextmanager
+def off_the_clock() -> Iterator[None]:
+    """Work that the present case does for all, such as compiling, does not count as its time."""
+    watch = _watch.get()
+    used = 0.0 if watch is None else time.monotonic() - watch.began
+    try:
+        yield
+    finally:
+        if watch is not None:
+            watch.began = time.monotonic() - used
 
 
 def clear() -> None:
@@ -82,10 +132,11 @@ def clear() -> None:
 def show_progress(enabled: bool = True) -> Iterator[None]:
     """Within this block, work that lasts more than a few seconds shows its progress on stderr."""
     display = _Display() if enabled and parallel.is_root() else None
-    token = _display.set(display)
+    token, shown = _display.set(display), _is_shown.set(enabled)
     try:
         yield
     finally:
         _display.reset(token)
+        _is_shown.reset(shown)
         if display is not None:
             display.clear()

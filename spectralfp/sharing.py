@@ -1,6 +1,7 @@
 """The one way to share independent cases, of any cost, among MPI ranks that all work."""
 
 import contextvars
+import pickle
 import sys
 import threading
 import time
@@ -8,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar
 
@@ -17,7 +19,35 @@ from spectralfp.parallel import signals
 Case = TypeVar("Case")
 _POLL_SECONDS = 0.02
 _LAST_CALL_SECONDS = 0.2  # for results on their way; mpiexec kills a second after its SIGTERM
-_tasks: list[Callable[[int], Any]] = []  # each rank's own `work`, which need not pickle
+_BATCH_SECONDS = 0.15  # handing one over costs about a hundredth of that
+_BATCH_BYTES = 1 << 18
+_BATCHES_LEFT = 3  # for each rank, as they shrink towards the end so that all finish together
+_tasks: list[Callable[["_Batch"], "_Batch"]] = []  # each rank's own `work`, which need not pickle
+
+
+@dataclass
+class _Batch:
+    """Some cases by position, and what came of them. It ends early if they prove dear or bulky."""
+
+    positions: list[int]
+    results: list[bytes] = field(default_factory=list)
+    failure: BaseException | None = None
+    seconds: float = 0.0
+
+    def run(self, task: Callable[[int], object]) -> None:
+        began, size = time.monotonic(), 0
+        for position in self.positions:
+            self.results.append(pickle.dumps(task(position)))
+            self.seconds, size = time.monotonic() - began, size + len(self.results[-1])
+            if self.seconds > 2 * _BATCH_SECONDS or size > _BATCH_BYTES:
+                return
+
+    @property
+    def next_size(self) -> int:
+        """How many cases like these make a batch."""
+        size = sum(map(len, self.results))
+        room = min(_BATCH_SECONDS / (self.seconds or 1e-9), _BATCH_BYTES / (size or 1))
+        return max(1, int(room * len(self.results)))
 
 
 def share(
@@ -26,8 +56,8 @@ def share(
     """Do `work` on `cases`, given cheapest first, and `collect` each result on rank 0.
 
     Every rank calls this with the same cases. Results must pickle; they come in any order, and
-    only a few per rank exist at a time. An error in `work` or `collect`, or a signal, is raised on
-    every rank once all that was finished has been collected, so save in a ``finally``.
+    only a few small batches per rank exist at a time. An error in `work` or `collect`, or a signal,
+    is raised on every rank once all that was finished has been collected, so save in a ``finally``.
     """
     world = parallel.world()
     if world is None:
@@ -46,9 +76,11 @@ def share(
         if communicator.rank == 0:
             # Not a with block, whose end would wait for running cases while unsaved ones are lost.
             others = MPICommExecutor(communicator).__enter__()
+            dealer = _Dealer(others, task, len(cases), collect, stops)
             with parallel.alone(), _quick_thread_switches():
-                failure = _Dealer(others, task, len(cases), collect, stops).run()
-            others.shutdown(wait=failure is None, cancel_futures=True)
+                failure = dealer.run()
+            # A collective that overtakes the shutdown can hang, so only a signal does not wait.
+            others.shutdown(wait=not dealer.is_signalled, cancel_futures=True)
             for rank in range(1, communicator.size):
                 communicator.send(parallel.portable(failure), rank)
         else:
@@ -82,14 +114,19 @@ class _Dealer:
 
         self._others, self._task, self._collect, self._failures = others, task, collect, failures
         self._left = deque(range(count))
-        self._dealt: dict[Future[Any], int] = {}
-        self._own: Future[Any] | None = None
+        self._dealt: dict[Future[_Batch], _Batch] = {}
+        self._own: Future[_Batch] | None = None
+        self._own_size = self._their_size = 1
         self._can_work = MPI.Query_thread() == MPI.THREAD_MULTIPLE  # Dedalus calls MPI too
         self._can_collect = True
 
+    @property
+    def is_signalled(self) -> bool:
+        return not all(isinstance(failure, Exception) for failure in self._failures)
+
     def run(self) -> BaseException | None:
         """Deal until all is collected or something fails, and return that failure."""
-        while (self._left or self._dealt) and all(isinstance(f, Exception) for f in self._failures):
+        while (self._left or self._dealt) and not self.is_signalled:
             if self._failures:  # an error lets the running cases end; a signal cannot wait
                 self._withdraw()
             else:
@@ -97,6 +134,8 @@ class _Dealer:
             self._gather(wait(self._dealt, _POLL_SECONDS, FIRST_COMPLETED).done)
         self._withdraw()
         self._gather(wait(self._dealt, _LAST_CALL_SECONDS).done)
+        if self._own in self._dealt:
+            self._collect_from(self._dealt[self._own])
         return next(iter(self._failures), None)
 
     def _deal(self) -> None:
@@ -104,35 +143,55 @@ class _Dealer:
             if not self._left:
                 self._take_one_back()
             if self._left:
-                position = self._left.popleft()
-                self._own = _in_thread(self._task, position)
-                self._dealt[self._own] = position
-        # A second case waits for each rank, so that none idles while results are being saved.
+                batch = self._taken(self._left.popleft, self._own_size)
+                self._own = _in_thread(self._task, batch)
+                self._dealt[self._own] = batch
+        # A second batch waits for each rank, so that none idles while results are being saved.
         while self._left and len(self._dealt) < 2 * self._others.num_workers + self._can_work:
-            position = self._left.pop()
-            self._dealt[self._others.submit(_do_task, position)] = position
+            batch = self._taken(self._left.pop, self._their_size)
+            self._dealt[self._others.submit(_do_task, batch)] = batch
+
+    def _taken(self, take: Callable[[], int], size: int) -> _Batch:
+        fair_size = len(self._left) // (_BATCHES_LEFT * (self._others.num_workers + 1))
+        return _Batch([take() for _ in range(max(1, min(size, fair_size)))])
 
     def _withdraw(self) -> None:
         self._left.clear()
-        self._dealt = {future: n for future, n in self._dealt.items() if not future.cancel()}
+        self._dealt = {
+            future: cases for future, cases in self._dealt.items() if not future.cancel()
+        }
 
     def _take_one_back(self) -> None:
         for future in list(self._dealt)[self._others.num_workers :][::-1]:
             if future.cancel():
-                self._left.append(self._dealt.pop(future))
+                self._left.extend(reversed(self._dealt.pop(future).positions))
                 return
 
-    def _gather(self, finished: set[Future[Any]]) -> None:
+    def _gather(self, finished: set[Future[_Batch]]) -> None:
         for future in finished:
             del self._dealt[future]
             if (failure := future.exception()) is not None:
                 self._failures.append(failure)
-            elif self._can_collect:
-                try:
-                    self._collect(future.result())
-                except BaseException as error:
-                    self._failures.append(error)
-                    self._can_collect = False
+                continue
+            batch = future.result()
+            undone = batch.positions[len(batch.results) :][::-1]
+            if batch.failure is not None:
+                self._failures.append(batch.failure)
+            elif future is self._own:
+                self._left.extendleft(undone)
+                self._own_size = batch.next_size
+            else:
+                self._left.extend(undone)
+                self._their_size = batch.next_size
+            self._collect_from(batch)
+
+    def _collect_from(self, batch: _Batch) -> None:
+        try:
+            for result in batch.results.copy() if self._can_collect else ():
+                self._collect(pickle.loads(result))
+        except BaseException as error:
+            self._failures.append(error)
+            self._can_collect = False
 
 
 class _Worker:
@@ -142,31 +201,33 @@ class _Worker:
         self._task = task
         self.is_working = False
 
-    def do(self, stops: list[BaseException], position: int) -> Any:
+    def do(self, stops: list[BaseException], batch: _Batch) -> _Batch:
         try:
             self.is_working = True
             if stops:
                 raise stops[0]
-            return self._task(position)
-        except BaseException as error:
-            raise parallel.portable(error) from None
-        finally:
+            batch.run(self._task)
             self.is_working = False
+        except BaseException as error:
+            self.is_working = False
+            batch.failure = parallel.portable(error)
+        return batch
 
 
-def _do_task(position: int) -> Any:
-    return _tasks[0](position)
+def _do_task(batch: _Batch) -> _Batch:
+    return _tasks[0](batch)
 
 
-def _in_thread(task: Callable[[int], Any], position: int) -> Future[Any]:
+def _in_thread(task: Callable[[int], Any], batch: _Batch) -> Future[_Batch]:
     """Unlike a ThreadPoolExecutor, this does not keep a stopped process until its case ends."""
-    future: Future[Any] = Future()
+    future: Future[_Batch] = Future()
 
     def run() -> None:
         try:
-            future.set_result(task(position))
+            batch.run(task)
         except BaseException as error:
-            future.set_exception(error)
+            batch.failure = error
+        future.set_result(batch)
 
     future.set_running_or_notify_cancel()
     threading.Thread(target=contextvars.copy_context().run, args=[run], daemon=True).start()

@@ -22,6 +22,7 @@ from spectralfp.cli.options import (
     Seed,
     Stepper,
     Surroundings,
+    TimeLimit,
     axis_of,
 )
 from spectralfp.cli.parsing import grid, numbers, option, output_times, with_groups
@@ -171,6 +172,7 @@ def sweep(
     method: Method = None,
     stepper: Stepper = "auto",
     seed: Seed = None,
+    time_limit: TimeLimit = None,
     resume: Resume = False,
     order_about: OrderAbout = None,
 ) -> None:
@@ -187,6 +189,7 @@ def sweep(
         "aspect_ratio": grid("--aspect-ratio", aspect_ratio, logarithmic=False),
     }
     cases |= surroundings.keywords() | vars(accuracy) | {"relaxation": relaxation}
+    cases["time_limit"] = time_limit
     saving: dict[str, Any] = {"out": outputs.out, "resume": resume, "overwrite": outputs.force}
     with claimed_outputs(outputs, resume=resume), resumable(outputs.out):
         table = sfp.sweep(**cases, method=method, stepper=stepper, rng=seed, **saving)

@@ -18,6 +18,7 @@ from spectralfp.cli.options import (
     Particle,
     Resume,
     Surroundings,
+    TimeLimit,
 )
 from spectralfp.cli.parsing import in_output, in_solver, with_groups
 from spectralfp.errors import ConvergenceError
@@ -58,6 +59,7 @@ def pathlines(
     initial: Initial,
     out: Annotated[Path, in_output("Save as .vtp for ParaView, .csv or .h5.", metavar="F.vtp")],
     tol: Annotated[float, in_solver("Error bound (1e-4).", metavar="X")] = 1e-4,
+    time_limit: TimeLimit = None,
     resume: Resume = False,
     force: Force = False,
     json: Json = False,
@@ -67,6 +69,7 @@ def pathlines(
 
     problem, start = particle.problem(surroundings), initial.made()
     options = surroundings.flow.keywords() | {"plane": surroundings.flow.plane, "tol": tol}
+    options["time_limit"] = time_limit
     with resumable(out):
         lines = follow(
             file, problem, initial=start, out=out, resume=resume, overwrite=force, **options

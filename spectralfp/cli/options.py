@@ -13,6 +13,9 @@ from spectralfp.errors import InputError
 Json = Annotated[bool, in_output("Print one JSON object and nothing else.", "--json")]
 Force = Annotated[bool, in_output("Replace existing outputs.", "--force")]
 Resume = Annotated[bool, in_output("Go on from what --out holds.", "--resume")]
+TimeLimit = Annotated[
+    float | None, in_solver("Give up on a case or line after so long.", metavar="SECONDS")
+]
 OrderAbout = Annotated[
     str | None, in_output("Print the order about x, y, z or a vector.", metavar="AXIS")
 ]

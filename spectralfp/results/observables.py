@@ -261,7 +261,7 @@ class Observables(Result):
         return np.linalg.eigvalsh(self.order_matrix)
 
     def _noise(self) -> Array:
-        return np.asarray(self._record["error_estimate"]) + 1e-14
+        return np.asarray(self._record["error_estimate"]) + 1e-12  # a frame's quadrature rounds
 
     def _half_angle(self, cosine: Any, sine: Any) -> Any:
         # Rounding must not flip an axis along the gradient between π/2 and -π/2.

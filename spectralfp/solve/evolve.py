@@ -22,9 +22,12 @@ from spectralfp.results.history import History, stacked
 from spectralfp.solve.carried import carried
 from spectralfp.solve.initial import Initial, initial_states, require_expanded
 from spectralfp.solve.options import Options, Rng, checked_times
+from spectralfp.solve.output import Output
 from spectralfp.solve.records import Snapshot, checkpoint_of, plainest, snapshot
-from spectralfp.solve.saved_run import Run, check_resume_options, run_to_file
+from spectralfp.solve.saved_run import Run, run_to_file
 from spectralfp.storage.files import PathLike
+
+_PART_BYTES = 1 << 22
 
 
 def evolve(
@@ -60,28 +63,60 @@ def evolve(
 
     The other options are those of `steady`; `tol` covers the errors of space and time.
     """
+    output = Output(out, resume, overwrite)
+    accuracy: dict[str, Any] = {"method": method, "tol": tol, "lmax": lmax, "stepper": stepper}
+    langevin: dict[str, Any] = {"rng": rng, "scheme": scheme, "dt": dt, "particles": particles}
+    course = planned(problem, times, initial=initial, start=start, **accuracy, **langevin)
+    with parallel.single_threaded():
+        if out is None:
+            history = _in_memory(course.run, course.snapshots(0, {}))
+        else:
+            history = run_to_file(course.run, course.snapshots, course.fits_the_lab, output)
+    course.run.warn_if_missed(history.error_estimate)
+    return history
+
+
+def planned(
+    problem: Problem | Mixture,
+    times: Any,
+    *,
+    initial: Initial,
+    method: str | None,
+    tol: float | None,
+    start: float | None = None,
+    **more_options: Any,
+) -> "PlannedRun":
+    """The run that `evolve` makes of these arguments, checked but not yet begun."""
     species = species_of(problem)
     start, times = checked_times(problem.flow, times, start)
-    check_resume_options(out, resume, overwrite)
     dynamics = [Dynamics(part, (start, float(times[-1]))) for part in species]
-    options = Options.checked(
-        dynamics, method, tol, lmax, stepper, rng=rng, scheme=scheme, dt=dt, particles=particles
-    )
+    options = Options.checked(dynamics, method, tol, **more_options)
     with parallel.single_threaded():
         starts = initial_states(dynamics, initial, options)
         options = replace(options, rough_start=any(s.is_rough for s in starts) or None)
         run = Run(problem, options, starts, start, times)
         if options.stepper == "imex":
             parallel.require_same("the imex stepper", run.outline())
-        course = _Course(run, dynamics, initial)
-        if out is None:
-            history = _in_memory(run, course.snapshots(0, {}))
-        else:
-            history = run_to_file(
-                run, course.snapshots, course.fits_the_lab, out, resume, overwrite
-            )
-    options.warn_if_missed(history.error_estimate, max(start.error for start in run.initial))
-    return history
+        return PlannedRun(run, dynamics, initial)
+
+
+def evolve_in_parts(course: "PlannedRun") -> Iterator[History]:
+    """One run as short histories in turn, for a caller that keeps only a little of each."""
+    run, snapshots, error = course.run, course.snapshots(0, {}), 0.0
+    while True:
+        records, size = [], 0
+        with parallel.single_threaded():
+            for record, _ in snapshots:
+                records.append(record)
+                size = max(size, sum(values.nbytes for values in record.values()))
+                if size * len(records) > _PART_BYTES:
+                    break
+        if not records:
+            break
+        part = History(run.problem, run.options.settings(), plainest(run.problem, stacked(records)))
+        error = max(part.error_estimate, error)
+        yield part
+    run.warn_if_missed(error)
 
 
 def trajectory(
@@ -131,11 +166,11 @@ def _in_memory(run: Run, snapshots: Iterator[Snapshot]) -> History:
     )
 
 
-class _Course:
+class PlannedRun:
     """The species of one run, side by side."""
 
     def __init__(self, run: Run, dynamics: list[Dynamics], initial: Initial) -> None:
-        self._run, self._dynamics, options = run, dynamics, run.options
+        self.run, self._dynamics, options = run, dynamics, run.options
         self._transients = [
             carried(part, initial, start, options.goal)
             or Transient(options.engine(part), part, start, options.goal)
@@ -146,7 +181,7 @@ class _Course:
 
     def snapshots(self, done: int, saved: dict[str, Array]) -> Iterator[Snapshot]:
         """The snapshots after the first `done`, going on from the checkpoints in `saved`."""
-        run, times = self._run, self._run.times[done:]
+        run, times = self.run, self.run.times[done:]
         streams: list[Iterator[Solution | Sample]] = []
         for number, dynamics in enumerate(self._dynamics):
             checkpoint = checkpoint_of(saved, number)

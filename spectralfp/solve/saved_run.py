@@ -1,8 +1,6 @@
 """A transient that saves itself as it goes, and resumes."""
 
-import os
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,19 +12,19 @@ from spectralfp.arrays import Array
 from spectralfp.errors import InputError, StorageError
 from spectralfp.model.mixture import Mixture
 from spectralfp.model.problem import Problem
-from spectralfp.model.species import Species, species_of
-from spectralfp.parallel.comparison import agree_to_rounding
-from spectralfp.parallel.signals import terminating_tidily, uninterrupted
+from spectralfp.model.species import species_of
+from spectralfp.parallel.signals import uninterrupted
 from spectralfp.results import layout
 from spectralfp.results.base import contents_of
 from spectralfp.results.history import History, stacked
+from spectralfp.solve import identity
 from spectralfp.solve.initial import outlined
 from spectralfp.solve.options import Options
+from spectralfp.solve.output import Output
 from spectralfp.solve.records import Snapshot, plainest
 from spectralfp.storage import archive
-from spectralfp.storage.files import PathLike, claimed, real_path
+from spectralfp.storage.files import PathLike
 from spectralfp.storage.journal import Journal
-from spectralfp.terms.base import BuiltIn
 
 _BUFFER_BYTES = 1 << 20
 
@@ -43,46 +41,39 @@ class Run(NamedTuple):
     def plan_arrays(self) -> dict[str, Array]:
         """What a file must keep, besides its problem and settings, to be resumed."""
         arrays = {"planned_times": self.times, "start": np.asarray(self.start)}
-        for number, (state, _, _, particles) in enumerate(self.initial):
-            arrays[f"initial_{number}"] = state.coefficients if particles is None else particles
-            arrays |= {} if state.frame is None else {f"initial_frame_{number}": state.frame}
-        for number, part in enumerate(species_of(self.problem)):
-            if not all(isinstance(term, BuiltIn) for term in part.terms):
-                arrays[f"own_terms_{number}"] = _fingerprint(part, self.start, self.times[-1])
-        return arrays
+        if identity.has_own_terms(self.problem):
+            stretch = identity.Stretch(self.problem, self.start, float(self.times[-1]))
+            arrays["own_answers"] = identity.answers_of_own_terms([stretch])
+        return arrays | identity.arrays_of_starts(self.initial)
 
     def outline(self) -> dict[str, Any]:
         """All of it as plain values, for ranks to compare."""
         return self._asdict() | {"initial": outlined(self.initial)}
 
-
-def _fingerprint(species: Species, start: float, stop: float) -> Array:
-    """What the terms do along the run. An edit of their code, such as a moved switch, shows."""
-    times = start + (stop - start) * (np.arange(2048) + 0.5) / 2048
-    a2 = np.eye(species.dim) / species.dim
-    motion = species.motion(species.flow.index_at(times), times, a2, is_real=False)
-    return motion.packed().reshape(8, 256, -1).mean(axis=1)
+    def warn_if_missed(self, error: float) -> None:
+        """Speak up if the greatest error estimate of the run is above `tol`."""
+        self.options.warn_if_missed(error, max(start.error for start in self.initial))
 
 
 def run_to_file(
     run: Run,
     snapshots: Callable[[int, dict[str, Array]], Iterator[Snapshot]],
     in_lab: bool,
-    path: PathLike,
-    resume: bool,
-    overwrite: bool,
+    output: Output,
 ) -> History:
-    """Save ``snapshots(done, checkpoints)`` to `path`. Under MPI, rank 0 writes for all.
+    """Save ``snapshots(done, checkpoints)`` as they come. Under MPI, rank 0 writes for all.
 
     The file holds harmonics in the lab's axes if `in_lab`, or if it already does; else frames.
     """
-    saving = {"out": os.fspath(path), "resume": resume, "overwrite": overwrite}
-    parallel.require_same("evolve with out=", run.outline() | saving)
-    with terminating_tidily(), ExitStack() as stack:
-        parallel.on_root(lambda: stack.enter_context(claimed(path, overwrite=overwrite or resume)))
-        progress = parallel.on_root(lambda: _progress_in(path, run) if resume else None)
+    assert output.path is not None
+    path, plan = output.path, run.plan_arrays()
+    problem = identity.facts_of_problem(run.problem)
+    shared = run.outline() | {"problem": problem, identity.OWN_TERMS: plan.get("own_answers")}
+    parallel.require_same("evolve with out=", shared)
+    with output.claimed("evolve with out="):
+        progress = parallel.on_root(lambda: _progress_in(output, run, plan))
         done, saved, in_lab = progress or (0, {}, in_lab)
-        writer = _Writer(run, path, done, in_lab)
+        writer = _Writer(run, plan, path, done, in_lab)
         try:
             if done < len(run.times):
                 for state in snapshots(done, saved):
@@ -111,85 +102,64 @@ def _read_on_every_rank(path: PathLike) -> History:
     return history
 
 
-def check_resume_options(out: PathLike | None, resume: bool, overwrite: bool) -> None:
-    """Refuse options that contradict each other."""
-    if out is None and resume:
-        raise InputError("resuming needs the file to resume: give --out (out=)")
-    if resume and overwrite:
-        raise InputError("give either --resume or --force (overwrite=True), not both")
-
-
-def require_same_parameters(
-    path: PathLike, saved: Mapping[str, Any], now: Mapping[str, Any]
-) -> None:
-    """Refuse to resume a file that other parameters made, naming each difference."""
-    differences = []
-    for name in dict.fromkeys([*saved, *now]):
-        before, after = saved.get(name), now.get(name)
-        if isinstance(before, np.ndarray) or isinstance(after, np.ndarray):
-            if not agree_to_rounding(np.asarray(before), np.asarray(after)):
-                differences.append(f"{name} differs")
-        elif before != after:
-            differences.append(f"{name} was {before}, and is now {after}")
-    if differences:
-        raise InputError(
-            f"cannot resume {path}, which was run with other parameters: {'; '.join(differences)}. "
-            "Repeat the first command, or choose another file"
-        )
-
-
-def _problem_parameters(problem: Problem | Mixture) -> dict[str, Any]:
-    """A problem's parameters, under the names that a refusal uses."""
-    description, arrays = layout.problem_description(problem)
-    description.pop("lognormal", None)
-    if problem.flow.is_steady:  # the description holds all of it
-        arrays = {name: values for name, values in arrays.items() if not name.startswith("flow")}
-    if isinstance(problem, Problem):
-        description["pe"] = problem.pe
-    return description | arrays
-
-
-def _progress_in(path: PathLike, run: Run) -> tuple[int, dict[str, Array], bool] | None:
-    if not real_path(path).exists():
+def _progress_in(
+    output: Output, run: Run, plan: dict[str, Array]
+) -> tuple[int, dict[str, Array], bool] | None:
+    if (path := output.path) is None or not (output.resume and output.exists):
         return None
     stored = archive.read(path)
     if "planned_times" not in stored.internal:
         raise InputError(f"cannot resume {path}: it was not written by evolve with --out (out=)")
     with archive.reporting_damage(path):
         problem, settings, record, internal = layout.stored_parts(stored)
-    require_same_parameters(
-        path,
-        _parameters(problem, settings, internal),
-        _parameters(run.problem, run.options.settings(), run.plan_arrays()),
+    saved, now = (
+        _facts(problem, settings, internal),
+        _facts(run.problem, run.options.settings(), plan),
     )
+    if "own_answers" not in internal:
+        older = [internal[name] for name in sorted(internal) if name.startswith("own_terms_")]
+        saved[identity.OWN_TERMS], now[identity.OWN_TERMS] = np.array(older), _older_answers(run)
+    output.require_same(saved, now)
     if not np.array_equal(internal["planned_times"], run.times):
         raise InputError(f"cannot resume {path}: its output times differ in their last digits")
     return len(record["time"]), internal, "coefficients" in record
 
 
-def _parameters(
+def _facts(
     problem: Problem | Mixture, settings: dict[str, Any], plan: dict[str, Array]
-) -> dict[str, Any]:
+) -> dict[str, object]:
     times = plan["planned_times"]
-    course = {"start": float(plan["start"]), "the last time (--until)": float(times[-1])}
-    initial = {
-        f"the initial state{'' if name == 'initial_0' else name.removeprefix('initial')}": values
-        for name, values in plan.items()
-        if name.startswith("initial_")
-    }
-    own = [values.ravel() for name, values in sorted(plan.items()) if name.startswith("own_terms")]
-    initial |= {"what your own terms return": np.concatenate(own)} if own else {}
-    outputs = {"the list of output times (--every)": times}
-    return _problem_parameters(problem) | settings | course | outputs | initial
+    facts = identity.facts_of_problem(problem) | settings
+    facts |= {"start": float(plan["start"]), "the last time (--until)": float(times[-1])}
+    facts["the list of output times (--every)"] = times
+    for name, values in plan.items():
+        if name.startswith("initial_"):
+            which = "" if name == "initial_0" else name.removeprefix("initial")
+            facts[f"the initial state{which}"] = values
+    return facts | {identity.OWN_TERMS: plan.get("own_answers")}
+
+
+def _older_answers(run: Run) -> Array:
+    """What release 1.1 kept of users' terms: M, C and d at isotropy, in each eighth of the run."""
+    times = run.start + (run.times[-1] - run.start) * (np.arange(2048) + 0.5) / 2048
+    found = {}
+    for number, part in enumerate(species_of(run.problem)):
+        if identity.has_own_terms(part.problem):
+            a2 = np.eye(part.dim) / part.dim
+            motion = part.motion(part.flow.index_at(times), times, a2, is_real=False)
+            found[str(number)] = motion.packed().reshape(8, 256, -1).mean(axis=1)
+    return np.array([found[number] for number in sorted(found)])
 
 
 class _Writer:
     """Gathers snapshots, and hands them to the journal by the megabyte or when a save is due."""
 
-    def __init__(self, run: Run, path: PathLike, done: int, in_lab: bool) -> None:
+    def __init__(
+        self, run: Run, plan: dict[str, Array], path: PathLike, done: int, in_lab: bool
+    ) -> None:
         self._run, self._done, self._in_lab = run, done, in_lab
         self._journal = Journal(path, keep_existing=done > 0) if parallel.is_root() else None
-        self._plan = run.plan_arrays()
+        self._plan = plan
         self._waiting: list[Snapshot] = []
         self._bytes = 0
 

@@ -76,6 +76,11 @@ class LineLog:
         self._places, self._end = {}, 0
         self._append(settings, b"")
 
+    def restate(self, settings: dict[str, Any]) -> None:
+        """Keep the lines, under settings that mean the same as those before."""
+        if settings != self.settings:
+            self._append(settings, b"")
+
     def add(self, entry: Entry, points: Array) -> None:
         """Keep a line."""
         self._append(list(entry), points.tobytes())

@@ -17,9 +17,9 @@ class Pathline(NamedTuple):
     """One line. Its arrays run along its points, with three axes even in 2D; NaN if it failed.
 
     Attributes:
-        number: That of its record in the file, from 1.
+        number: That of its record in the file, or its place in the list, from 1.
         status: "ok", "inaccurate" or "failed"; `reason` says why.
-        positions: None if the file has none.
+        positions: None if no line has any.
         particle_stress: None if the model has none.
     """
 
@@ -58,6 +58,12 @@ class Pathlines(Sequence[Pathline]):
         arrays: list[Any] = [np.array(points[name]) if name in names else None for name in SHAPES]
         return Pathline._make([*entry[:4], *arrays])
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """A pickle holds the points themselves, since their file ends with this process."""
+        log = self._log
+        points = None if log is None else [log.points(entry.number) for entry in self._entries]
+        return _unpickled, (self._settings, self._entries, points)
+
     @property
     def settings(self) -> Mapping[str, Any]:
         """The problem, `tol` and method that made these."""
@@ -67,6 +73,18 @@ class Pathlines(Sequence[Pathline]):
     def failures(self) -> list[tuple[int, str]]:
         """The number and reason of each line that failed."""
         return [(entry.number, entry.reason) for entry in self._entries if entry.status == "failed"]
+
+
+def _unpickled(
+    settings: dict[str, Any], entries: list[Entry], points: list[Array] | None
+) -> Pathlines:
+    if points is None:
+        return Pathlines(settings, entries, None)
+    log = LineLog(None)
+    log.begin(settings)
+    for line in zip(entries, points, strict=True):
+        log.add(*line)
+    return Pathlines(settings, entries, log)
 
 
 def saved_pathlines(path: PathLike) -> Pathlines:

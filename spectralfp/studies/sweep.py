@@ -1,28 +1,27 @@
 """Steady states over a grid of any parameters."""
 
-import math
-import os
-import warnings
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from spectralfp import parallel, progress
-from spectralfp.errors import AccuracyWarning, InputError, SpectralFPError, warn
+from spectralfp import parallel
+from spectralfp.errors import InputError
 from spectralfp.model import flows
 from spectralfp.model.flow import Flow
 from spectralfp.model.mixture import Mixture
 from spectralfp.model.problem import Problem
-from spectralfp.parallel.signals import terminating_tidily, uninterrupted
+from spectralfp.parallel.signals import uninterrupted
 from spectralfp.results import summary
-from spectralfp.sharing import share
+from spectralfp.solve.identity import Facts
 from spectralfp.solve.options import Options, Rng, harmonic_where_possible
-from spectralfp.solve.saved_run import check_resume_options, require_same_parameters
+from spectralfp.solve.output import Output
 from spectralfp.solve.steady import linear_dynamics, spectrum, steady, steady_dynamics
-from spectralfp.storage.files import PathLike, claimed, real_path
+from spectralfp.storage.files import PathLike
 from spectralfp.storage.journal import Pacer
+from spectralfp.studies import older_settings
+from spectralfp.studies.cases import Outcome, Study, checked_time_limit, run_cases
 from spectralfp.studies.sweep_grid import MAX_CASES as MAX_CASES
 from spectralfp.studies.sweep_grid import Grid
 from spectralfp.studies.sweep_table import Row, Sweep, read_sweep, rows_of
@@ -51,6 +50,7 @@ def sweep(
     out: PathLike | None = None,
     resume: bool = False,
     overwrite: bool = False,
+    time_limit: float | None = None,
 ) -> Sweep:
     """The steady observables for every combination of the listed values.
 
@@ -68,10 +68,11 @@ def sweep(
         method: By default "harmonic", where it covers the model.
         out: A CSV or HDF5 file to save to as the sweep goes.
         resume: Keep the cases that `out` holds, and try failed ones again.
+        time_limit: The seconds after which a case is given up, and recorded as failed.
 
     The other options are those of `Problem`, `steady` and `evolve`.
     """
-    check_resume_options(out, resume, overwrite)
+    output, time_limit = Output(out, resume, overwrite), checked_time_limit(time_limit)
     if not isinstance(vary or {}, Mapping):
         raise InputError('vary must give the values of each name, as in {"maier_saupe": [4, 6]}')
     named = {"beta": beta, "aspect_ratio": aspect_ratio, "pe": pe, "diffusion": diffusion}
@@ -90,81 +91,67 @@ def sweep(
     if relaxation and options.method == "langevin":
         raise InputError("relaxation times need a spectral method, not langevin")
     settings = grid.settings() | {"relaxation": bool(relaxation)} | options.settings()
-    saving = {"out": out and os.fspath(out), "resume": resume, "overwrite": overwrite}
-    parallel.require_same("sweep", settings | grid.axes | {"problem": grid.base} | saving)
-
-    def work(case: int) -> Row:
-        row = grid.labels(case) | _solved(grid, options, relaxation, case)
-        return row | {"case": case, "method": options.method}
-
-    with terminating_tidily(), ExitStack() as stack:
-        if out is not None:
-            parallel.on_root(
-                lambda: stack.enter_context(claimed(out, overwrite=overwrite or resume))
-            )
-        rows = parallel.on_root(lambda: _finished_rows(out, settings) if out and resume else [])
-        done = {row["case"] for row in rows}
-        cases = [case for case in grid.cheapest_first() if case not in done]
-        collector = _Collector(rows, settings, out)
-        try:
-            share(cases, work, collector.add)
-        finally:  # a signal loses nothing that was finished, and no rank leaves before the save
-            with uninterrupted():
-                parallel.on_root(collector.save)
-        table = parallel.on_root(lambda: Sweep(rows, settings))
-    if inaccurate := np.count_nonzero(table["status"] == "inaccurate"):
-        warn(f"{inaccurate} of {len(table)} cases miss tol; see the column reason", AccuracyWarning)
-    return table
+    study = Study(
+        name="sweep",
+        noun="cases",
+        numbers=grid.cheapest_first(),
+        describe=grid.describe,
+        blank=lambda case: {**grid.labels(case), "case": case, "method": options.method},
+        solve=partial(_solve, grid, options, relaxation),
+        settings=settings,
+        older_settings=partial(older_settings.of_sweep, grid, settings),
+    )
+    store = _TableStore(output)
+    with output.claimed("sweep"):
+        run_cases(study, store, output, time_limit)
+        return parallel.on_root(store.table)
 
 
-class _Collector:
-    """Adds to rank 0's list of rows, and saves it whenever that is due."""
-
-    def __init__(self, rows: list[Row], settings: dict[str, Any], out: PathLike | None) -> None:
-        self._rows, self._settings, self._out = rows, settings, out
-        self._saved, self._pacer = len(rows), Pacer()
-
-    def add(self, row: Row) -> None:
-        self._rows.append(row)
-        total = math.prod(self._settings["counts"])
-        progress.report(f"{len(self._rows)} of {total} cases", len(self._rows) / total)
-        if self._out is not None and self._pacer.is_due:
-            self._pacer.save(self.save)
-
-    def save(self) -> None:
-        if self._out is not None and len(self._rows) > self._saved:
-            Sweep(self._rows, self._settings).save(self._out)
-            self._saved = len(self._rows)
-
-
-def _solved(grid: Grid, options: Options, relaxation: bool, case: int) -> Row:
+def _solve(grid: Grid, options: Options, relaxation: bool, case: int, row: Row) -> None:
     accuracy: dict[str, Any] = {"method": options.method, "tol": options.tol, "lmax": options.lmax}
     rng = None if options.seed is None else np.random.default_rng([options.seed, case])
-    row: Row = {}
-    with warnings.catch_warnings(record=True) as caught, progress.show_progress(False):
-        warnings.simplefilter("always", AccuracyWarning)
-        try:
-            problem = grid.problem(case)
-            state = steady(problem, stepper=options.stepper or "auto", rng=rng, **accuracy)
-            values = summary.flattened(summary.observables(state))
-            row = {name: float(value) for name, value in values.items()}
-            row |= {
-                "lmax": float(getattr(state, "lmax", np.nan)),
-                "error_estimate": state.error_estimate,
-            }
-            if relaxation:
-                row["relaxation_time"] = spectrum(problem, count=1, **accuracy).relaxation_time
-        except Exception as error:  # whatever befalls one case, the others are still wanted
-            reason = str(error) if isinstance(error, SpectralFPError) else repr(error)
-            return row | {"status": "failed", "reason": reason}
-    misses = [str(item.message) for item in caught if item.category is AccuracyWarning]
-    return row | {"status": "inaccurate" if misses else "ok", "reason": "; ".join(misses)}
+    problem = grid.problem(case)
+    state = steady(problem, stepper=options.stepper or "auto", rng=rng, **accuracy)
+    values = summary.flattened(summary.observables(state))
+    row |= {name: float(value) for name, value in values.items()}
+    row |= {"lmax": float(getattr(state, "lmax", np.nan)), "error_estimate": state.error_estimate}
+    if relaxation:
+        row["relaxation_time"] = spectrum(problem, count=1, **accuracy).relaxation_time
 
 
-def _finished_rows(path: PathLike, settings: dict[str, Any]) -> list[Row]:
-    if not real_path(path).exists():
-        return []
-    stored = read_sweep(path)
-    older = {name: settings[name] for name in ("axes", "counts")}  # release 1.0 did not save these
-    require_same_parameters(path, older | stored.settings, settings)
-    return [row for row in rows_of(stored) if row["status"] != "failed"]
+class _TableStore:
+    """A `Store` that holds all rows, and writes the whole table whenever that is due."""
+
+    def __init__(self, output: Output) -> None:
+        self._output, self._pacer, self._is_saved = output, Pacer(), True
+        self._rows: dict[int, Row] = {}
+        self._settings: Facts = {}
+
+    def reopen(self, check: Callable[[Facts], None]) -> dict[int, str]:
+        if self._output.path is not None and self._output.exists:
+            stored = read_sweep(self._output.path)
+            check(stored.settings)
+            self._rows = {row["case"]: row for row in rows_of(stored) if row["status"] != "failed"}
+        return {case: row["status"] for case, row in self._rows.items()}
+
+    def begin(self, settings: Facts) -> None:
+        self._settings = settings
+
+    def add(self, outcome: Outcome[Row]) -> None:
+        self._is_saved = False
+        verdict = {"status": outcome.status, "reason": outcome.reason}
+        self._rows[outcome.number] = outcome.value | verdict
+        if self._pacer.is_due:
+            self._pacer.save(self._save)
+
+    def close(self, is_whole: bool) -> None:
+        with uninterrupted():
+            self._save()
+
+    def table(self) -> Sweep:
+        return Sweep(list(self._rows.values()), self._settings)
+
+    def _save(self) -> None:
+        if self._output.path is not None and not self._is_saved:
+            self.table().save(self._output.path)
+            self._is_saved = True

@@ -1,10 +1,10 @@
 """The cases of a sweep: every combination of the values that are listed for some parameters."""
 
 import hashlib
-import json
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -15,8 +15,8 @@ from spectralfp.errors import InputError
 from spectralfp.model.mixture import Mixture
 from spectralfp.model.particle import Spheroid
 from spectralfp.model.problem import Problem, chosen_diffusion
-from spectralfp.results import layout
 from spectralfp.results.observables import SCALARS
+from spectralfp.solve import identity
 from spectralfp.studies.parameters import full_names, numbers_of, with_numbers
 from spectralfp.terms import saved
 
@@ -65,12 +65,16 @@ class Grid:
         """The problem of one case."""
         return with_numbers(self.base, self._values_of(case))
 
+    def widest_values(self) -> dict[str, float]:
+        """Those at which each term is at its strongest."""
+        widest = {name: max(values, key=abs) for name, values in self.axes.items()}
+        return widest | ({"pe": min(self.axes["pe"])} if "pe" in widest else {})
+
     def widest_problem(self) -> Any:
         """A problem with each term at its strongest. On the way, impossible values are refused."""
         if not self.base.flow.is_steady:
             return self.base  # which the solver refuses
-        widest = {name: max(values, key=abs) for name, values in self.axes.items()}
-        widest |= {"pe": min(self.axes["pe"])} if "pe" in widest else {}
+        widest = self.widest_values()
         for name, values in self.axes.items():
             for value in (min(values), max(values)):
                 with_numbers(self.base, widest | {name: value})
@@ -113,16 +117,30 @@ class Grid:
             "gradient": first.flow.gradient().ravel().tolist(),
             "interaction": first.interaction,
             "maier_saupe": first.maier_saupe,
-        } | ({"terms": _digest_of_terms(first)} if first.terms else {})
-        if shapes and list(self.axes)[1:] == ["pe"] and first is self.base:
-            return settings
-        description, arrays = layout.problem_description(self.base)
-        description.pop("lognormal", None)
-        profiles = (x for k, v in arrays.items() if "flow" not in k for x in v.round(9) + 0.0)
-        text = json.dumps(description) + " ".join(f"{x:.9g}" for x in profiles)
-        text = re.sub(r"\d+\.\d{10,}", lambda number: f"{float(number[0]):.10g}", text)
-        lists = (f"{name} {_digest(values)}" for name, values in self.axes.items())
-        return settings | {"cases": " by ".join(lists), "problem": _fingerprint(text)}
+            "problem": identity.digest(identity.facts_of_problem(self.widest_problem())),
+        }
+        if first.terms:
+            names = (saved.described(term, first.dim)[0]["name"] for term in first.terms)
+            settings["terms"] = " ".join(re.sub(r"\W", "_", name) for name in names)
+        if identity.has_own_terms(self.base):
+            settings["own_terms"] = identity.digest(identity.answers_of_own_terms(self._some()))
+        if not (shapes and list(self.axes)[1:] == ["pe"] and first is self.base):
+            lists = (f"{name} {_digest(values)}" for name, values in self.axes.items())
+            settings["cases"] = " by ".join(lists)
+        return settings
+
+    def describe(self, case: int) -> str:
+        """A case by its values."""
+        values = zip(self._columns, self._values_of(case).values(), strict=True)
+        return f"the case with {', '.join(f'{name} {value:g}' for name, value in values)}"
+
+    def _some(self) -> list[identity.Stretch]:
+        """Cases that stand for all."""
+        found = []
+        for case in identity.spread_over(math.prod(self._counts)):
+            with suppress(InputError):  # that case will fail
+                found.append(identity.Stretch(self.problem(case)))
+        return found
 
     def _values_of(self, case: int) -> dict[str, float]:
         places = zip(self.axes.items(), np.unravel_index(case, self._counts), strict=True)
@@ -139,16 +157,6 @@ def _values(name: str, values: Any) -> list[float]:
 def _digest(values: list[float]) -> str:
     text = " ".join(f"{value:.12g}" for value in values)
     return text if len(values) <= 5 else f"{values[0]:g} to {values[-1]:g} ({_fingerprint(text)})"
-
-
-def _digest_of_terms(base: Problem) -> str:
-    described = [saved.described(term, base.dim) for term in base.terms]
-    samples = [
-        f"{x:.9g}" for _, array in described if array is not None for x in array.round(9) + 0.0
-    ]
-    text = json.dumps([description for description, _ in described]) + " ".join(samples)
-    names = (re.sub(r"\W", "_", description["name"]) for description, _ in described)
-    return f"{' '.join(names)} ({_fingerprint(text)})"
 
 
 def _fingerprint(text: str) -> str:

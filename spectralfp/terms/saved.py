@@ -2,6 +2,7 @@
 
 import inspect
 import math
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -81,6 +82,17 @@ def stand_in(term: Term, dim: int) -> Absent:
             except Exception:  # None, or a term that is not meant for these conditions
                 samples.append(0.0)
     return Absent(type(term).__name__, parameters, tuple(np.arcsinh(samples).tolist()))
+
+
+def answers_of(term: Term, gradient: Array, a2: Array, time: float) -> Array:
+    """The drift and the diffusion of a user's term at one instant, each filled up to a matrix."""
+    at, answers = Instant(gradient, a2, time, 1.0, set()), np.zeros((2, *a2.shape))
+    for answer, method in zip(answers, (term.drift, term.diffusion), strict=True):
+        # A term need not be meant for these conditions.
+        with suppress(Exception), np.errstate(all="ignore"):
+            if (value := method(at)) is not None:
+                answer[:] = value
+    return answers
 
 
 def _plain(value: Any) -> Any:

@@ -73,3 +73,28 @@ if world.rank == 0:
     assert found["errors"] == [
         [kind] * 4 for kind in ("ZeroDivisionError", "IndexError", "RuntimeError")
     ]
+
+
+def test_cheap_cases_travel_in_batches_and_a_stop_keeps_the_finished_part_of_one():
+    code = """
+from spectralfp import parallel, sharing
+rank, batches, found, done = parallel.world().rank, [], [], []
+run = sharing._Batch.run
+sharing._Batch.run = lambda batch, task: batches.append(1) or run(batch, task)
+sharing.share(range(5000), abs, found.append)
+assert rank or sorted(found) == list(range(5000))
+assert len(batches) < 500
+def work(case):
+    if len(done) == 100:
+        raise KeyError
+    done.append(case)
+    return case
+found.clear()
+try:
+    sharing.share(range(5000), work, found.append)
+except KeyError:
+    done = parallel.world().allreduce(done)
+    rank or print(len(done) >= 100, sorted(found) == sorted(done))
+"""
+    result = finish(launch([sys.executable, "-c", code], ranks=2), seconds=60)
+    assert result.stdout == "True True\n", result.stderr

@@ -1,6 +1,8 @@
 import csv
 import json
+import pickle
 import signal
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -14,15 +16,17 @@ from vtkmodules.vtkIOXML import vtkXMLPolyDataReader
 
 import spectralfp as sfp
 from spectralfp.cli import main
+from spectralfp.solve import evolve as evolve_module
 from spectralfp.storage import archive
 from spectralfp.storage.line_log import Entry, LineLog, point_type
 from spectralfp.studies import pathline_input
-from spectralfp.studies import pathlines as study
+from spectralfp.studies.following import Follower
 from spectralfp.studies.pathline_set import saved_pathlines
 from spectralfp.studies.pathlines import pathlines
 
 INPUTS = ROOT / "tests" / "data" / "inputs"
 RODS = problem(sfp.flows.rest(), diffusion=1.0)
+FILL = Follower.fill
 OPTIONS = "--beta 0.8 --diffusion 1"
 
 
@@ -36,13 +40,12 @@ def spy(monkeypatch, action=lambda rate: None):
     """The rates of the lines that are solved from now on."""
     rates = []
 
-    def watched(posed, times, **options):
-        if len(times) > 1:
-            rates.append(posed.flow.gradient(0)[0, 1])
-            action(rates[-1])
-        return sfp.evolve(posed, times, **options)
+    def watched(follower, points, flow, times):
+        rates.append(flow.gradient(0)[0, 1])
+        action(rates[-1])
+        FILL(follower, points, flow, times)
 
-    monkeypatch.setattr(study, "evolve", watched)
+    monkeypatch.setattr(Follower, "fill", watched)
     return rates
 
 
@@ -175,13 +178,13 @@ def test_a_log_that_is_cut_anywhere_keeps_whole_lines_only(length, junk, tmp_pat
 KILLED_AT_THE_FOURTH_LINE = """
 import os, signal
 from spectralfp.cli import main
-from spectralfp.studies import pathlines
-calls, solve = iter(range(5)), pathlines.evolve
-def evolve(*arguments, **options):
-    if next(calls) == 4:
+from spectralfp.studies.following import Follower
+calls, solve = iter(range(4)), Follower.fill
+def fill(*arguments):
+    if next(calls) == 3:
         os.kill(os.getpid(), signal.SIGKILL)
-    return solve(*arguments, **options)
-pathlines.evolve = evolve
+    solve(*arguments)
+Follower.fill = fill
 main({!r}.split())
 """
 
@@ -232,3 +235,92 @@ def test_the_limit_on_lines(monkeypatch):
     with pytest.raises(sfp.InputError, match="3 lines are past the limit of 2"):
         pathlines(write_lines(), RODS)
     assert len(pathlines("lines.csv", RODS, select="2-3")) == 2
+
+
+def test_arrays_give_what_a_file_gives_and_resume(monkeypatch):
+    times = np.array([0, 0.5, 1])
+    shear = np.tile([[0.0, 1.0], [0.0, 0.0]], (3, 1, 1))
+    places = [np.column_stack([times, np.full(3, k)]) for k in range(3)]
+    gradients = [np.pad(shear, ((0, 0), (0, 1), (0, 1))), 2 * shear, [-1, -1, -1]]
+    given = [
+        {
+            "times": times,
+            "gradients": gradients[k],
+            "positions": places[k],
+            "label": f"particle p{k}",
+        }
+        for k in range(3)
+    ]
+    assert_same(pathlines(iter(given), RODS, out="a.vtp"), pathlines(write_lines(), RODS))
+    solved = spy(monkeypatch)
+    assert len(pathlines(given, RODS, out="a.vtp", resume=True)) == 3
+    assert solved == []
+    with pytest.raises(sfp.InputError, match="input was"):
+        pathlines(given[::-1], RODS, out="a.vtp", resume=True)
+
+
+def test_bad_numbers_fail_only_their_own_line():
+    masked = np.ma.array([1, 1], mask=[False, True])
+    lines = pathlines(
+        [([0, 1], [1, np.nan]), ([1, 0], [1, 1]), ([0, 1], masked), ([0, 1], [1, 1])], RODS
+    )
+    assert [line.status for line in lines] == ["failed", "failed", "failed", "ok"]
+    assert "time runs backwards" in lines[1].reason
+
+
+@pytest.mark.parametrize(
+    ("lines", "options", "message"),
+    [
+        ([], {}, "one or more lines"),
+        (None, {}, "needs a file, or a list"),
+        ((np.arange(2), np.ones(2)), {}, "a single line goes in a list too"),
+        ([([0, 1], np.ones((3, 3, 3)))], {}, r"line 1 has 2 times, so its gradients must"),
+        ([([0, 1], [1, 1], [0, 1])], {}, "its positions must"),
+        ([([0, 1], ["a", "b"])], {}, "array of real numbers"),
+        ([{"times": [0, 1], "gradient": [1, 1]}], {}, "a dict with those keys"),
+        ([([0, 1], [1, 1])], {"select": 1}, "are for files"),
+        ([([0, 1], [1, 1])], {"out": "a.vtp"}, "no positions"),
+    ],
+)
+def test_misshapen_arrays_are_refused(lines, options, message):
+    with pytest.raises(sfp.InputError, match=message):
+        pathlines(lines, RODS, **options)
+
+
+def test_pathlines_pickle():
+    lines = pathlines(write_lines([1, "n/a", 2]), RODS)
+    for some in (lines, lines[1:]):
+        again = pickle.loads(pickle.dumps(some))
+        assert_same(again, some)
+        assert (again.settings, again.failures) == (some.settings, some.failures)
+
+
+def test_the_director_keeps_its_sign_while_it_turns():
+    times = np.linspace(0, 14, 57)
+    cosine, sine = np.cos(times / 2), np.sin(times / 2)
+    turning = np.moveaxis([[cosine, sine], [sine, -cosine]], -1, 0)
+    (line,) = pathlines([(times, turning)], RODS)
+    angles = np.unwrap(np.arctan2(line.director[1:, 1], line.director[1:, 0]))
+    close(np.diff(angles)[8:], 0.25 / 4, 1e-3)  # with the axis of the strain, at a fixed lag
+
+
+def test_an_isotropic_start_without_noise_has_no_director():
+    gradient = [[0.2, 1], [0, -0.2]]
+    noiseless = sfp.Problem(flow=sfp.flows.constant(gradient), particle=sfp.Spheroid(5))
+    (line,) = pathlines([([0, 3], [gradient] * 2)], noiseless)
+    for directors in (line.director, evolve(noiseless, [0, 3], tol=1e-4).director):
+        assert np.isnan(directors).all(axis=1).tolist() == [True, False]
+
+
+def test_a_long_line_keeps_no_densities(monkeypatch):
+    monkeypatch.setattr(evolve_module, "_PART_BYTES", 1 << 17)
+    times, posed = np.linspace(0, 3, 400), problem(sfp.flows.shear(), diffusion=0.02)
+    whole = evolve(posed, times, tol=1e-6)
+    tracemalloc.start()
+    (line,) = pathlines([([0, 3], [1, 1])], posed, tol=1e-6)
+    short = tracemalloc.get_traced_memory()[1]
+    (line,) = pathlines([(times, np.ones(len(times)))], posed, tol=1e-6)
+    long = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    close(line.a2, whole.a2, 2e-6)
+    assert long - short < whole.coefficients.nbytes
