@@ -9,35 +9,39 @@ import typer
 import spectralfp as sfp
 from spectralfp import parallel, progress
 from spectralfp.cli.commands import File, app
+from spectralfp.cli.data_options import (
+    DataFiles,
+    DataSurroundings,
+    ends_of,
+    in_fit,
+    in_scattering,
+    one_number,
+    widths_of,
+)
 from spectralfp.cli.delivery import claimed_outputs, deliver, write_files
-from spectralfp.cli.flow_options import Reading
-from spectralfp.cli.options import Force, Initial, Json, Outputs, Particle, Surroundings
-from spectralfp.cli.parsing import in_output, in_problem, in_solver, numbers, option, with_groups
+from spectralfp.cli.options import Force, Initial, Json, Outputs, Particle
+from spectralfp.cli.parsing import in_output, in_problem, in_solver, numbers, with_groups
 from spectralfp.errors import InputError, Notice, warn
-
-
-def _scattering(text: str, metavar: str, *names: str) -> Any:
-    return option("Scattering", text, *names, metavar=metavar)
-
-
-def _fitting(text: str, metavar: str, *names: str) -> Any:
-    return option("Fit", text, *names, metavar=metavar)
 
 
 @dataclass
 class Scatterer:
     """The particle as the beam sees it."""
 
-    shape: Annotated[str | None, _scattering("cylinder (default), ellipsoid, core-shell.", "S")] = (
+    shape: Annotated[
+        str | None, in_scattering("cylinder (default), ellipsoid, core-shell.", "S")
+    ] = None
+    radius: Annotated[str | None, in_scattering("In Å; or a list, by species.", "R")] = None
+    length: Annotated[
+        str | None, in_scattering("In Å; either may follow the aspect ratio.", "L")
+    ] = None
+    contrast: Annotated[str | None, in_scattering("Against the solvent, in 1e-6/Å² (1).", "C")] = (
         None
     )
-    radius: Annotated[str | None, _scattering("In Å; or a list, by species.", "R")] = None
-    length: Annotated[str | None, _scattering("In Å; either may follow the aspect ratio.", "L")] = (
+    thickness: Annotated[str | None, in_scattering("Of the shell, in Å.", "T")] = None
+    shell_contrast: Annotated[str | None, in_scattering("Likewise against the solvent.", "C")] = (
         None
     )
-    contrast: Annotated[str | None, _scattering("Against the solvent, in 1e-6/Å² (1).", "C")] = None
-    thickness: Annotated[str | None, _scattering("Of the shell, in Å.", "T")] = None
-    shell_contrast: Annotated[str | None, _scattering("Likewise against the solvent.", "C")] = None
 
     def made(self) -> Any:
         """The shape, or a list of them; None if no option is given."""
@@ -83,16 +87,24 @@ def scatter(
     scatterer: Scatterer,
     detector: Annotated[
         str,
-        _scattering("1-3 (radial; default), 2-3 (tangential), 1-2.", "P", "--detector", "--plane"),
+        in_scattering(
+            "1-3 (radial; default), 2-3 (tangential), 1-2.", "P", "--detector", "--plane"
+        ),
     ] = "1-3",
     q_max: Annotated[
-        float | None, _scattering("The detector's edge, in 1/Å (40 / size).", "Q")
+        float | None, in_scattering("The detector's edge, in 1/Å (40 / size).", "Q")
     ] = None,
-    pixels: Annotated[int, _scattering("Along each side (128).", "N")] = 128,
-    volume_fraction: Annotated[float, _scattering("Scales the intensity (1).", "X")] = 1.0,
-    background: Annotated[float, _scattering("Added to it, in 1/cm (0).", "B")] = 0.0,
-    time: Annotated[float | None, _scattering("Of a history (its last).", "T")] = None,
-    rings: Annotated[str | None, _scattering("The q of alignment factors.", "LIST")] = None,
+    pixels: Annotated[int, in_scattering("Along each side (128).", "N")] = 128,
+    like: Annotated[
+        Path | None, in_scattering("Or a measured pattern's pixels and widths.", "F.dat")
+    ] = None,
+    resolution: Annotated[
+        str | None, in_scattering("Smears q: σ in 1/Å, or two (along, across).", "LIST")
+    ] = None,
+    volume_fraction: Annotated[float, in_scattering("Scales the intensity (1).", "X")] = 1.0,
+    background: Annotated[float, in_scattering("Added to it, in 1/cm (0).", "B")] = 0.0,
+    time: Annotated[float | None, in_scattering("Of a history (its last).", "T")] = None,
+    rings: Annotated[str | None, in_scattering("The q of alignment factors.", "LIST")] = None,
     out: Annotated[
         Path | None, in_output("Columns: .dat for SasView, or .csv.", metavar="F.dat")
     ] = None,
@@ -111,14 +123,24 @@ def scatter(
         check_pattern_path(out)
     state, outputs = _state_at(sfp.load(file), time), Outputs(out, plot, json, force)
     shapes = shapes_of(state, shape)
-    if q_max is None:
+    if like is not None and q_max is not None:
+        raise InputError("give either --q-max or --like, not both")
+    if like is None and q_max is None:
         q_max = float(f"{40 / shapes[len(shapes) // 2].extent:.1g}")
-    q = [q_max * k / 4 for k in range(1, 5)] if rings is None else numbers("--rings", rings)
+    q = None if rings is None else numbers("--rings", rings)
     with claimed_outputs(outputs):
-        levels = {"volume_fraction": volume_fraction, "background": background}
         seen = sfp.scattering.pattern(
-            state, shapes, q_max=q_max, pixels=pixels, plane=detector, **levels
+            state,
+            shapes,
+            q_max=q_max,
+            pixels=pixels,
+            plane=detector,
+            volume_fraction=volume_fraction,
+            background=background,
+            resolution=widths_of(resolution),
+            like=like,
         )
+        q = q or [(q_max or float(abs(seen.qx).max())) * k / 4 for k in range(1, 5)]
         factors = sfp.scattering.alignment_factor(state, shapes, q, plane=detector)
         if out is not None:
             parallel.on_root(lambda: seen.save(out))
@@ -145,18 +167,22 @@ def _state_at(result: Any, time: float | None) -> Any:
 @with_groups
 def fit(
     files: Annotated[list[Path], typer.Argument(help="Tables or patterns.", metavar="DATA")],
-    vary: Annotated[str, _fitting("Such as diffusion,aspect_ratio.", "NAMES")],
+    vary: Annotated[str, in_fit("Such as diffusion,aspect_ratio.", "NAMES")],
     particle: Particle,
-    surroundings: Surroundings,
+    surroundings: DataSurroundings,
     initial: Initial,
     scatterer: Scatterer,
+    data: DataFiles,
     outputs: Outputs,
     given: Annotated[
-        str | None, _fitting("Values, as birefringence.scale=2e-5.", "LIST", "--set")
+        str | None, in_fit("Values, as birefringence.scale=2e-5.", "LIST", "--set")
     ] = None,
-    bounds: Annotated[str | None, _fitting("As aspect_ratio=2:50,diffusion=:9.", "LIST")] = None,
-    steady: Annotated[
-        bool | None, _fitting("What rows with a time and a rate are.", " ", "--steady/--transient")
+    bounds: Annotated[str | None, in_fit("As aspect_ratio=2:50,diffusion=:9.", "LIST")] = None,
+    per_set: Annotated[
+        str | None, in_fit("What each set has its own of: scale,background.", "NAMES")
+    ] = None,
+    errors: Annotated[
+        str | None, in_fit("Where there are none: relative, or such as 5%.", "KIND")
     ] = None,
     spread: Annotated[
         float | None, in_problem("A log-normal spread of lengths.", metavar="SIGMA")
@@ -164,20 +190,12 @@ def fit(
     preshear: Annotated[
         float | None, in_problem("Start from steady shear.", metavar="RATE")
     ] = None,
-    rates: Annotated[str | None, _scattering("The shear rate of each pattern.", "LIST")] = None,
-    times: Annotated[str | None, _scattering("Or the time of each.", "LIST")] = None,
-    detector: Annotated[
-        str, _scattering("1-3 (radial; default), 2-3, 1-2; or a list.", "P")
-    ] = "1-3",
     method: Annotated[str | None, in_solver("harmonic (default) or dedalus.", metavar="M")] = None,
     tol: Annotated[float, in_solver("Of the solver, in the search (1e-5).", metavar="X")] = 1e-5,
 ) -> None:
     """Fit parameters to measurements. The problem's options are the starting guess."""
-    from spectralfp.readers.patterns import is_pattern
-
     flow, start = surroundings.flow, initial.made()
-    reading = flow.reading.keywords() | {"steady": steady, "shear_plane": flow.plane or "xy"}
-    flow.reading = Reading()  # these options speak of the data
+    reading = flow.taken_reading()
     problem: Any = particle.problem(surroundings)
     if spread is not None:
         is_disc = problem.particle.aspect_ratio < 1
@@ -188,34 +206,22 @@ def fit(
         if start is not None:
             raise InputError("give either --preshear or an initial state, not both")
         start = sfp.flows.shear(preshear, plane=flow.plane or "xy")
-    patterns, shape = [k for k, path in enumerate(files) if is_pattern(str(path))], scatterer.made()
-    if bool(patterns) != (shape is not None):
-        raise InputError("patterns, and only they, need the particle's --radius or --length")
-    planes = detector.split(",")
-    lists: dict[str, Any] = {"plane": planes * len(patterns) if len(planes) == 1 else planes}
-    lists |= {} if rates is None else {"shear_rate": numbers("--rates", rates)}
-    lists |= {} if times is None else {"time": numbers("--times", times)}
-    if any(len(values) != len(patterns) for values in lists.values()):
-        raise InputError(
-            f"--rates, --times and --detector need an entry for each of {len(patterns)} patterns"
-        )
-    values = {name: _one("--set", text) for name, text in _pairs("--set", given).items()}
-    limits = {name: _ends(text) for name, text in _pairs("--bounds", bounds).items()}
+    shape = scatterer.made()
+    values = {name: one_number("--set", text) for name, text in _pairs("--set", given).items()}
+    limits = {name: ends_of("--bounds", text) for name, text in _pairs("--bounds", bounds).items()}
     with claimed_outputs(outputs):
-        sets = [
-            sfp.read_data(
-                path,
-                initial=start,
-                **(
-                    {n: v[patterns.index(k)] for n, v in lists.items()}
-                    if k in patterns
-                    else reading
-                ),
-            )
-            for k, path in enumerate(files)
-        ]
+        sets = data.read(files, reading, start, flow.plane or "xy", has_shape=shape is not None)
         result = sfp.fit(
-            sets, problem, vary, shape=shape, values=values, bounds=limits, method=method, tol=tol
+            sets,
+            problem,
+            vary,
+            shape=shape,
+            values=values,
+            bounds=limits,
+            method=method,
+            tol=tol,
+            per_set=per_set or (),
+            errors=errors,
         )
         deliver(result, outputs)
 
@@ -228,16 +234,3 @@ def _pairs(option_name: str, text: str | None) -> dict[str, str]:
             f"{option_name} takes each name once, as NAME=..., between commas; not {text!r}"
         )
     return pairs
-
-
-def _one(option_name: str, text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise InputError(f"{option_name} has {text!r} where a number belongs") from None
-
-
-def _ends(text: str) -> Any:
-    if text.count(":") != 1:
-        raise InputError(f"each of --bounds is NAME=LOW:HIGH, with either left empty; not {text!r}")
-    return tuple(_one("--bounds", end) if end.strip() else None for end in text.split(":"))

@@ -18,6 +18,7 @@ from spectralfp.studies.check import CrossCheck
 from spectralfp.studies.sweep_table import Sweep
 
 _MAIN_COLUMNS = ("nematic_order", "order_about", "s", "r", "tilt", "mean_rotation")
+_CORRELATIONS_WIDTH = 60  # characters of names; more would not fit a line, so are left to --json
 Reportable = Distribution | History | Spectrum | Sweep | CrossCheck | Fit
 
 
@@ -56,18 +57,19 @@ def print_pattern(
 ) -> None:
     """Print what was scattered from, and the alignment factors of some rings."""
     if as_json:
-        pixels = {"qx": seen.qx[0], "qy": seen.qy[:, 0], "intensity": seen.intensity}
+        qx, qy = (seen.qx[0], seen.qy[:, 0]) if seen.qx.ndim == 2 else (seen.qx, seen.qy)
+        pixels = {"qx": qx, "qy": qy, "intensity": seen.intensity}
         print(strict_json({"plane": seen.plane} | rings | pixels))
         return
     print(summary.describe_problem(state.problem))
     for shape in shapes:
         sizes = (f"{name} {value:.6g}" for name, value in vars(shape).items())
         print(f"{type(shape).__name__}: {', '.join(sizes)}")
-    side, edge = len(seen.qx), seen.qx.max()
-    print(f"the {seen.plane} plane, {side} by {side} pixels, q up to {edge:g} 1/A")
+    size, edge = " by ".join(map(str, seen.qx.shape)), abs(seen.qx).max()
+    print(f"the {seen.plane} plane, {size} pixels, q up to {edge:g} 1/A")
     error = summary.shown_error(state.settings, state.error_estimate)
     print_columns(rings, {"alignment_factor": error})
-    print("the alignment factor is positive for rods along Qx, and leaves out the background")
+    print("the alignment factor is positive for rods along Qx, and has no background or smearing")
 
 
 def _as_object(result: Reportable) -> dict[str, Any]:
@@ -195,13 +197,24 @@ def _print_fit(fit: Fit) -> None:
         )
         rows.append([name, *estimate(fit, name).split(" ± "), ", ".join(doubts), *ties[:-1]])
     above = [["", "", "", "", "correlation with"]] * (len(rows) > 1)
-    print_table([*above, ["", "value", "error", "", *list(fit.values)[:-1]], *rows])
+    table = [*above, ["", "value", "error", "", *list(fit.values)[:-1]], *rows]
+    is_wide = len("".join(list(fit.values)[:-1])) > _CORRELATIONS_WIDTH
+    print_table([row[:4] for row in table[1:]] if is_wide else table)
     count = fit.degrees_of_freedom + len(fit.values)
     words = [f"{count:,} points"]
+    sets = facts_of(fit)["sets"]
+    if masked := sum(one.get("masked", 0) for one in sets):
+        words.append(f"{masked:,} masked")
+    if "intensity" in fit.points["column"]:
+        smeared = sum(one.get("smeared", False) for one in sets)
+        some = f"{smeared} of {len(sets)} sets smeared"
+        words.append({0: "not smeared", len(sets): "smeared"}.get(smeared, some))
     words += [f"reduced chi-square {fit.reduced_chi_square:.3g}"] * (fit.reduced_chi_square >= 0)
     print("; ".join([*words, *["the model does not fit"] * (not fit.fits)]))
     for name, size in fit.noise.items():
         print(f"the noise of {name} is taken from its scatter about the fit: {size:.2g}")
+    for name, share in fit.relative_noise.items():
+        print(f"the noise of {name} is taken from its scatter about the fit: {100 * share:.2g}%")
 
 
 def _print_check(outcome: CrossCheck) -> None:

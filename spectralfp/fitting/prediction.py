@@ -1,6 +1,5 @@
 """What a problem predicts for each measured point. Under MPI the ranks share the solves."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
@@ -9,62 +8,95 @@ import numpy as np
 
 from spectralfp import parallel, progress
 from spectralfp.arrays import Array
-from spectralfp.errors import AccuracyWarning, InputError, Notice, SpectralFPError, UnsupportedError
-from spectralfp.fitting.data import TENSOR_COLUMNS, Curve, Data, curves_of
+from spectralfp.errors import InputError, SpectralFPError, UnsupportedError, gathered_remarks
+from spectralfp.fitting.data import SCATTERING_COLUMNS, TENSOR_COLUMNS, Curve, Data, curves_of
+from spectralfp.fitting.instruments import Instrument, Instruments
+from spectralfp.fitting.start import Start
 from spectralfp.model.flow import Flow, pieces_of
+from spectralfp.model.initial import AngularGaussian
 from spectralfp.model.mixture import Mixture
 from spectralfp.model.problem import Problem
 from spectralfp.model.species import species_of
 from spectralfp.results.base import contents_of
-from spectralfp.scattering.detector import on_detector
+from spectralfp.results.distribution import Distribution
+from spectralfp.scattering.detector import in_cell
+from spectralfp.scattering.shapes import SIZES, BuiltIn, FormFactor, Shapes
 from spectralfp.sharing import share
 from spectralfp.solve.evolve import evolve
 from spectralfp.solve.options import harmonic_where_possible
 from spectralfp.solve.steady import steady
 from spectralfp.studies import parameters
-from spectralfp.studies.parameters import Numbers
+from spectralfp.studies.parameters import Numbers, Parameter
 
 T = TypeVar("T")
 _SAME_AS = {"viscosity": "intrinsic_viscosity", "normal_stress": "first_normal_stress_difference"}
 
 
-class _Solve(NamedTuple):
-    """One run of a solver, and the points that it serves."""
+class Posed(NamedTuple):
+    """The model of one trial."""
 
-    data: Data
+    problem: Problem | Mixture
+    shape: Shapes | None
+    start: AngularGaussian | None  # if it varies
+
+
+class _Part(NamedTuple):
+    """The points of one curve that one solve serves; for scattering, those of one moment."""
+
+    curve: Curve
+    rows: Array  # in the curve
+    offset: int  # of the curve among all points
+    plane: str
+    instrument: Instrument | None
+
+
+class _Solve(NamedTuple):
+    """One run of a solver. Sets in one flow, from one start, share it."""
+
+    data: Data  # the first of them
     rate: float | None
-    times: Array | None
-    parts: list[tuple[Curve, Array, int]]  # a curve, some of its rows, and where it begins
+    parts: list[_Part]
 
 
 class Predictor:
     """All points of all sets in one row, curve after curve."""
 
     def __init__(
-        self, problem: Problem | Mixture, shape: Any, sets: Sequence[Data], method: str | None
+        self,
+        problem: Problem | Mixture,
+        shape: Shapes | None,
+        sets: Sequence[Data],
+        method: str | None,
     ) -> None:
         self._problem, self._shape = problem, shape
         self._method = method or harmonic_where_possible(species_of(problem))
         self._solves: list[_Solve] = []
-        self.size = 0
+        self.start, self.size, instruments = Start(sets, problem.dim), 0, Instruments()
         for data in sets:
-            self._plan(data)
+            for curve in curves_of(data):
+                self._plan(data, curve, instruments)
+                self.size += len(curve.values)
 
-    def numbers(self) -> dict[str, float]:
-        """The parameters of the problem and of the particle that scatters."""
-        found = parameters.numbers_of(self._problem)
+    def parameters(self) -> dict[str, Parameter]:
+        """Those of the problem, of the particle that scatters, and of the start."""
+        found = parameters.parameters_of(self._problem)
         for label, shape in self._shapes().items():
-            found |= parameters.prefixed(label, parameters.attributes_of(shape))
-        return found
+            for name, parameter in parameters.parameters_held_by(shape).items():
+                is_size = isinstance(shape, BuiltIn) and name in SIZES
+                found[f"{label}.{name}"] = (
+                    parameter._replace(kind="factor") if is_size else parameter
+                )
+        return found | self.start.parameters()
 
-    def posed(self, values: Numbers) -> tuple[Any, Any]:
-        """The problem and the shape, with these values."""
+    def posed(self, values: Numbers) -> Posed:
+        """The model with these values."""
         shapes = [
             parameters.with_attributes(shape, parameters.under(label, values))
             for label, shape in self._shapes().items()
         ]
         shape = shapes if isinstance(self._shape, list | tuple) else next(iter(shapes), None)
-        return parameters.with_numbers(self._problem, values), shape
+        problem = parameters.with_numbers(self._problem, values)
+        return Posed(problem, shape, self.start.posed(values))
 
     def led(self, action: Callable[[], T]) -> T:
         """Rank 0 runs `action` and the others serve its `predict`, so none falls out of step."""
@@ -98,48 +130,50 @@ class Predictor:
             elif isinstance(outcome, Exception):
                 raise outcome
             elif isinstance(found[trial], np.ndarray):
-                for (_, rows, start), values in zip(
-                    self._solves[number].parts, outcome, strict=True
-                ):
-                    found[trial][:, start + rows] = values
+                for part, values in zip(self._solves[number].parts, outcome, strict=True):
+                    found[trial][:, part.offset + part.rows] = values
         return found
 
-    def _shapes(self) -> dict[str, Any]:
-        if isinstance(self._shape, list | tuple):
+    def _shapes(self) -> dict[str, FormFactor]:
+        if isinstance(self._shape, Sequence):
             shapes = enumerate(self._shape, start=1)
             return {f"species{k}.{parameters.label_of(shape)}": shape for k, shape in shapes}
         return {} if self._shape is None else {parameters.label_of(self._shape): self._shape}
 
-    def _plan(self, data: Data) -> None:
-        curves = curves_of(data)
-        starts = (self.size + np.cumsum([0, *(len(curve.values) for curve in curves)])).tolist()
-        self.size, placed = starts[-1], list(zip(curves, starts, strict=False))
-        if "shear_rate" not in curves[0].places:
-            times = [curve.places["time"] for curve in curves if "time" in curve.places]
-            parts = [(curve, np.arange(len(curve.values)), start) for curve, start in placed]
-            unique = np.unique(np.concatenate(times)) if times else None
-            self._solves.append(_Solve(data, None, unique, parts))
-            return
-        flow = data.flow or self._problem.flow
-        if not flow.is_steady or flow.name == "rest":
+    def _plan(self, data: Data, curve: Curve, instruments: Instruments) -> None:
+        flow, is_scattering = data.flow or self._problem.flow, curve.column in SCATTERING_COLUMNS
+        if curve.moment == "shear_rate" and (not flow.is_steady or flow.name == "rest"):
             raise InputError(f"steady states against the rate need a steady flow, not {flow.name}")
-        for rate in np.unique(np.concatenate([curve.places["shear_rate"] for curve in curves])):
-            parts = [(c, np.flatnonzero(c.places["shear_rate"] == rate), k) for c, k in placed]
-            self._solves.append(_Solve(data, float(rate), None, parts))
+        if curve.moment == "strain" and not (flow.is_steady and flow.rate):
+            raise InputError(
+                f"a strain is the time only in a steady flow with a rate, such as shear; the flow "
+                f"{flow.name} needs a column time"
+            )
+        moments = curve.places.get(curve.moment, np.zeros(len(curve.values)))
+        groups = [np.arange(len(moments))]
+        if is_scattering or curve.moment == "shear_rate":  # the moments are sorted
+            groups = np.split(groups[0], np.flatnonzero(np.diff(moments)) + 1)
+        for rows in groups:
+            places = {name: values[rows] for name, values in curve.places.items()}
+            instrument = instruments.add(curve.column, places) if is_scattering else None
+            rate = float(moments[rows[0]]) if curve.moment == "shear_rate" else None
+            solve = next((s for s in self._solves if _serves(s, data, rate, curve)), None)
+            if solve is None:
+                self._solves.append(solve := _Solve(data, rate, []))
+            solve.parts.append(_Part(curve, rows, self.size, data.plane, instrument))
 
     def _shared(self, trials: list[Numbers], tol: float) -> dict[tuple[int, int], Any]:
         outcomes: dict[tuple[int, int], Any] = {}
-        posed: dict[int, Any] = {}
+        posed: dict[int, Posed] = {}
 
         def work(case: tuple[int, int]) -> list[tuple[tuple[int, int], Any]]:
             trial, number = case
-            with warnings.catch_warnings(), progress.show_progress(False):
-                warnings.simplefilter("ignore", Notice)
-                warnings.simplefilter("ignore", AccuracyWarning)  # of a coarser initial state
+            # Such as of a coarser initial state; none concerns the result.
+            with gathered_remarks(), progress.show_progress(False):
                 try:
                     if trial not in posed:
                         posed[trial] = self.posed(trials[trial])
-                    return [(case, self._solved(self._solves[number], *posed[trial], tol=tol))]
+                    return [(case, self._solved(self._solves[number], posed[trial], tol))]
                 except Exception as error:
                     return [(case, parallel.portable(error))]
 
@@ -147,32 +181,55 @@ class Predictor:
         share(cases, work, outcomes.update)
         return outcomes
 
-    def _solved(self, solve: _Solve, problem: Any, shape: Any, *, tol: float) -> list[Array]:
-        problem, initial = _in_flow(problem, solve.data.flow), solve.data.initial
+    def _solved(self, solve: _Solve, posed: Posed, tol: float) -> list[Array]:
+        problem, initial = _in_flow(posed.problem, solve.data.flow), solve.data.initial
         options: dict[str, Any] = {"method": self._method, "tol": tol}
-        if isinstance(initial, Flow):
+        if posed.start is not None and self.start.applies_to(solve.data):
+            initial = posed.start
+        elif isinstance(initial, Flow):
             initial = steady(_in_flow(problem, initial), method=self._method, tol=tol / 10)
         if solve.rate is not None:
             problem = parameters.with_numbers(problem, {"rate": solve.rate})
-        result: Any = (
-            steady(problem, initial=initial, **options)
-            if solve.times is None
-            else evolve(problem, solve.times, initial=initial, **options)
-        )
+        if not solve.parts[0].curve.is_in_time:
+            state = steady(problem, initial=initial, **options)
+            return [_seen(part, state, posed.shape) for part in solve.parts]
+        own_times = [_times(part, problem.flow) for part in solve.parts]
+        times = np.unique(np.concatenate(own_times))
+        history = evolve(problem, times, initial=initial, **options)
         found = []
-        for curve, rows, _ in solve.parts:
-            moments = np.zeros(len(rows), int)
-            if solve.times is not None:
-                moments = np.searchsorted(solve.times, curve.places["time"])
-            values = np.ones((2, len(rows)))
-            if curve.column != "intensity":
-                values[:] = np.reshape(_observed(result, curve.column), (2, -1))[:, moments]
-            for moment in np.unique(moments) if curve.column == "intensity" else ():
-                state, now = result if solve.times is None else result[moment], moments == moment
-                qx, qy = (curve.places[name][rows[now]] for name in ("qx", "qy"))
-                values[0, now] = on_detector(state, shape, qx, qy, solve.data.plane)
-            found.append(values)
+        for part, own in zip(solve.parts, own_times, strict=True):
+            moments = np.searchsorted(times, own)
+            if part.instrument is None:
+                found.append(np.array(_observed(history, part.curve.column))[:, moments])
+            else:
+                found.append(_seen(part, history[moments[0]], posed.shape))
         return found
+
+
+def _serves(solve: _Solve, data: Data, rate: float | None, curve: Curve) -> bool:
+    first, second = solve.data.initial, data.initial
+    is_comparable = type(first) is type(second) and isinstance(first, Flow | AngularGaussian)
+    return (
+        solve.rate == rate
+        and solve.parts[0].curve.is_in_time == curve.is_in_time
+        and solve.data.flow == data.flow
+        and (first is second or (is_comparable and first == second))
+    )
+
+
+def _times(part: _Part, flow: Flow) -> Array:
+    moments = part.curve.places[part.curve.moment][part.rows]
+    return moments / abs(flow.rate or 1.0) if part.curve.moment == "strain" else moments
+
+
+def _seen(part: _Part, state: Distribution, shape: Shapes | None) -> Array:
+    """The two rows of some points in one state."""
+    values = np.ones((2, len(part.rows)))
+    if part.instrument is None or shape is None:
+        values[:] = np.reshape(_observed(state, part.curve.column), (2, 1))
+    else:
+        values[0] = part.instrument(in_cell(state, shape, part.plane))
+    return values
 
 
 def _in_flow(problem: Any, flow: Flow | None) -> Any:

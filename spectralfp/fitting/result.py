@@ -7,6 +7,7 @@ from typing import Any
 
 from spectralfp import scattering
 from spectralfp.arrays import Array
+from spectralfp.model.initial import AngularGaussian
 from spectralfp.model.mixture import Mixture
 from spectralfp.model.problem import Problem
 from spectralfp.results import layout
@@ -26,12 +27,15 @@ class Fit:
         reduced_chi_square: About 1 for a model that fits; NaN if no column has errors.
         degrees_of_freedom: The points less the parameters.
         noise: For each column without errors, its scatter about the fit, which stands in for them.
+        relative_noise: In place of that, for relative errors, the scatter as a share of the value.
         fits: False if chance does not explain the residuals.
+        causes: The likely reasons for that, each with what to try.
         undetermined: The parameters that the data do not fix.
         on_bound: Those that sit on a bound.
         warnings: All doubts, in words.
         problem: The problem with the fitted values.
         shape: Likewise the particle that scatters, if there is one.
+        initial: Likewise the `AngularGaussian` that time series start from, if it was fitted.
         points: Arrays with an entry for each point: `set` (from 1), `column`, where it was taken,
             `measured`, `error`, `fitted`, and the `residual` in units of the error.
     """
@@ -51,6 +55,11 @@ class Fit:
         self.degrees_of_freedom: int = facts["degrees_of_freedom"]
         self.noise: dict[str, float] = dict(facts["noise"])
         self.fits: bool = facts["fits"]
+        # The files of release 1.1.0 lack these.
+        self.relative_noise: dict[str, float] = dict(facts.get("relative_noise", {}))
+        self.causes: list[str] = list(facts.get("causes", []))
+        a2 = facts.get("initial_a2")
+        self.initial: AngularGaussian | None = None if a2 is None else AngularGaussian(a2)
         self.undetermined: list[str] = list(facts["undetermined"])
         self.on_bound: list[str] = list(facts["on_bound"])
         self.warnings: list[str] = list(facts["warnings"])

@@ -11,6 +11,7 @@ from scipy.optimize import least_squares, lsq_linear
 from spectralfp import progress
 from spectralfp.arrays import Array
 from spectralfp.errors import SpectralFPError, UnsupportedError
+from spectralfp.fitting.misfit import MANY_POINTS, is_gross, is_slight, misfit
 from spectralfp.fitting.prediction import Predictor
 from spectralfp.fitting.residuals import Comparison, Match
 from spectralfp.fitting.unknowns import Unknown
@@ -21,14 +22,16 @@ _FINEST_TOL = 1e-7  # of a descent; its result is checked a hundred times finer
 _MAX_TRIALS = 80  # in one descent
 _RESTARTS = 3
 _FEW = 30  # points without errors, among which a misfit may not show as a trend
+_SAME_VALLEY = 0.1  # a descent that comes this near to a known optimum would end there
 
 
 class Optimum(NamedTuple):
     """Where a search ended."""
 
     values: dict[str, float]
+    prediction: Array
     match: Match
-    slopes: dict[str, Array]  # of the residuals, by each unknown
+    slopes: dict[str, Array]  # of the residuals by each unknown, `Comparison.condensed`
     gain: float  # by how much chi-square could still fall
     refusal: str  # why a neighbour of this point has no solution
     comparison: Comparison
@@ -62,15 +65,8 @@ class Search:
         place, first = self._first_place(tol)
         comparison.leave_out_undefined(first, is_at_rest)
         place = self._settled(place, tol)
-        (residuals,) = self._residuals([place], tol)
-        if not comparison.is_close(residuals, 1e-3) and (
-            comparison.short_columns(_FEW)
-            or comparison.misfit(residuals, comparison.counts.sum() - count)
-        ):
-            places = [place, *(self._descended(start, tol) for start in self._other_starts(tol))]
-            squares = [np.sum(self._residuals([other], tol)[0] ** 2) for other in places]
-            if min(squares) < squares[0] - 0.1 * self._variance(residuals):
-                place = self._settled(places[int(np.argmin(squares))], tol)
+        if self._may_be_beaten(match := self._match(place, tol), count):
+            place = self._best_of_restarts(place, match, tol)
         while True:
             is_refused = not np.isfinite(self._residuals([place], tol / 100)[0]).all()
             optimum = self._examined(place, tol if is_refused else tol / 100)
@@ -79,6 +75,42 @@ class Search:
                 return optimum
             tol /= 100
             place = self._settled(place, tol)
+
+    def _match(self, place: Array, tol: float) -> Match:
+        """At a place that is known to have a solution."""
+        (prediction,) = self._predictions([place], tol)
+        assert isinstance(prediction, np.ndarray)
+        return self._comparison.match(prediction)
+
+    def _may_be_beaten(self, match: Match, count: int) -> bool:
+        """Whether a better fit might lie in another valley."""
+        comparison = self._comparison
+        if not self._searched or comparison.is_close(match.residuals, 1e-3):
+            return False
+        if comparison.short_columns(_FEW):
+            return True
+        freedom = int(comparison.counts.sum()) - count
+        return bool(misfit(comparison, match, freedom)) and not is_slight(comparison, match)
+
+    def _best_of_restarts(self, place: Array, match: Match, tol: float) -> Array:
+        """Start again from good places around the guess, unless they only lead down to `place`."""
+        best, least = place, float(match.residuals @ match.residuals)
+        margin, others = 0.1 * self._variance(match.residuals), self._around_guess()
+        squares = self._squares(others, tol)
+        for rank, k in enumerate(np.argsort(squares)[:_RESTARTS]):
+            if not np.isfinite(squares[k]):
+                break
+            way = self._squares([others[k] + (best - others[k]) * x for x in (1 / 3, 2 / 3)], tol)
+            is_downhill = (np.diff([squares[k], *way, least]) < margin).all()
+            if is_downhill and (rank or not is_gross(self._comparison, match)):
+                continue
+            end = self._descended(others[k], tol, known=best)
+            if (square := self._squares([end], tol)[0]) < least - margin:
+                best, least = end, square
+        return place if best is place else self._settled(best, tol)
+
+    def _squares(self, places: Sequence[Array], tol: float) -> list[float]:
+        return [float(residuals @ residuals) for residuals in self._residuals(places, tol)]
 
     def _values(self, place: Array) -> dict[str, float]:
         return {u.name: u.value(x) for u, x in zip(self._searched, place.tolist(), strict=True)}
@@ -110,10 +142,10 @@ class Search:
         return float(residuals @ residuals / self._comparison.counts.sum()) + 1e-20
 
     def _around_guess(self) -> list[Array]:
-        """Places up to ten times off in each parameter."""
+        """Places up to ten times off in each parameter; in one at a time, if trials are dear."""
         count = len(self._searched)
         shifts = np.array([*np.eye(count), *-np.eye(count)])
-        if count <= 3:
+        if count == 1 or (count <= 3 and self._predictor.size < MANY_POINTS):
             shifts = np.array(list(product(np.linspace(-1, 1, (1, 9, 5, 3)[count]), repeat=count)))
         return list(np.unique(self._inside(self._guess + np.log(10) * shifts), axis=0))
 
@@ -132,21 +164,16 @@ class Search:
                 break
         raise refusals[0]
 
-    def _other_starts(self, tol: float) -> list[Array]:
-        places = self._around_guess()
-        squares = np.array([values @ values for values in self._residuals(places, tol)])
-        return [places[k] for k in np.argsort(squares)[:_RESTARTS] if np.isfinite(squares[k])]
-
     def _settled(self, place: Array, tol: float) -> Array:
         """Columns without errors weigh by their scatter, which only a fit can show."""
         for _ in range(8):
             place = self._descended(place, tol)
             count = len(self._searched) + len(self._linear)
-            if not self._comparison.estimate_noise(self._residuals([place], tol)[0], count):
+            if not self._comparison.estimate_noise(self._match(place, tol), count):
                 break
         return place
 
-    def _descended(self, start: Array, tol: float) -> Array:
+    def _descended(self, start: Array, tol: float, known: Array | None = None) -> Array:
         if not len(start):
             return start
         # least_squares takes the length of its first point for that of its first step.
@@ -159,6 +186,8 @@ class Search:
         def jacobian(point: Array) -> Array:
             nonlocal slopes
             reached.append(place := start + (point - first))
+            if known is not None and np.abs(place - known).max() < _SAME_VALLEY:
+                raise _Arrived
             centre = residuals(point)
             enough = 1e-3 * self._variance(centre)
             if slopes.any() and self._gain(place, centre, slopes) < enough:  # by the last slopes
@@ -214,18 +243,19 @@ class Search:
         (prediction,) = self._predictions([place], tol)
         assert isinstance(prediction, np.ndarray)
         count = len(self._searched) + len(self._linear)
-        comparison.estimate_noise(comparison.match(prediction).residuals, count)
+        comparison.estimate_noise(comparison.match(prediction), count)
         match = comparison.match(prediction)
         slopes = self._differences(place, tol, _FINAL_STEP, match.linear)
         refusals = [
             x for (_, own), x in self._known.items() if own == tol and isinstance(x, Exception)
         ]
-        by_name = {u.name: comparison.slopes(prediction, u.name) for u in self._linear}
+        small, by_name = comparison.condensed(prediction, np.c_[slopes, match.residuals])
+        slopes, residuals = small[:, :-1], small[:, -1]
         left = slopes  # what the scales and offsets cannot make up for
         if free := [by_name[u.name] for u in self._linear if u.low < match.linear[u.name] < u.high]:
             basis = np.transpose([x / (np.linalg.norm(x) or 1) for x in free])
             left = slopes - basis @ np.linalg.lstsq(basis, slopes)[0]
         for unknown, column in zip(self._searched, slopes.T, strict=True):
             by_name[unknown.name] = column / unknown.slope(values[unknown.name])
-        gain, refusal = self._gain(place, match.residuals, left), str(next(iter(refusals), ""))
-        return Optimum(values | match.linear, match, by_name, gain, refusal, comparison)
+        gain, refusal = self._gain(place, residuals, left), str(next(iter(refusals), ""))
+        return Optimum(values | match.linear, prediction, match, by_name, gain, refusal, comparison)

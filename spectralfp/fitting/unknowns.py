@@ -3,30 +3,20 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from spectralfp.arrays import real_number
 from spectralfp.errors import InputError
+from spectralfp.studies.parameters import Parameter
 
-# By the end of a full name; the first match counts. An aspect ratio has no physical bound, but
-# past these ones only the stress still depends on it.
-_BOUNDS = {
-    "aspect_ratio": (1e-3, 1e3),
-    "beta": (-1.0, 1.0),
-    r"^sigma|iard\d*\.anisotropy|^species\d+\.weight": (0.0, 1.0),
-    r"(viscosity|stress|intensity)\.scale|^(viscosity|stress)\.offset": (0.0, math.inf),
-    r"diffusion|interaction|maier_saupe(\d*\.strength)?|principal_ard\d*\.weights\d": (0, math.inf),
-    r"pe|frequency|(cylinder|ellipsoid)\.(radius\w*|length|thickness)": (0.0, math.inf),
-}
-_FACTORS = r"aspect_ratio|pe|rate|frequency|radius\w*|length"  # these change by factors only
-_RATES = "diffusion|interaction"  # so do these, unless they go to 0
-_IN_PLACE_OF_ZERO = {"interaction": 0.01, "sigma": 0.2, "maier_saupe": 1.0, r"b\d": 1e-4}
+# An aspect ratio has no physical bound, but past these only the stress still depends on it.
+_ASPECT_RATIOS = (1e-3, 1e3)
+Bounds = tuple[float | None, float | None]
 
 
-def _is(pattern: str, name: str) -> bool:
-    return bool(re.search(rf"(?:^|\.|_(?=stress|viscosity))(?:{pattern})$", name))
+def _is_aspect_ratio(name: str) -> bool:
+    return bool(re.fullmatch(r"(species\d+\.)?aspect_ratio", name))
 
 
 @dataclass(frozen=True)
@@ -34,19 +24,20 @@ class Unknown:
     """A parameter of the value unit · sinh(coordinate): linear near 0, logarithmic beyond."""
 
     name: str
+    kind: str
     guess: float
     low: float
     high: float
     unit: float
 
     @classmethod
-    def of(cls, name: str, guess: float, bounds: Any = None) -> "Unknown":
+    def of(cls, name: str, parameter: Parameter, bounds: Bounds | None = None) -> "Unknown":
         """With the physical bounds, unless others are given. None leaves one of them as it is."""
-        ends = next((v for k, v in _BOUNDS.items() if _is(k, name)), (-math.inf, math.inf))
-        if name.endswith("aspect_ratio"):
+        guess, kind, ends = parameter.value, parameter.kind, (parameter.low, parameter.high)
+        if _is_aspect_ratio(name):
             guess = {0.0: 0.01, math.inf: 100.0}.get(guess, guess)
-            ends = (min(ends[0], guess / 10), max(ends[1], guess * 10))
-        if bounds is not None and np.shape(bounds) != (2,):
+            ends = (min(_ASPECT_RATIOS[0], guess / 10), max(_ASPECT_RATIOS[1], guess * 10))
+        if bounds is not None and np.array(bounds).shape != (2,):
             raise InputError(f"the bounds of {name} must be a pair (low, high), not {bounds!r}")
         low, high = (
             own if end is None else real_number(f"a bound of {name}", end, allow_infinite=True)
@@ -54,18 +45,17 @@ class Unknown:
         )
         if not low < high:
             raise InputError(f"the bounds of {name} must rise, but are {low:g} and {high:g}")
-        guess = guess or next((v for k, v in _IN_PLACE_OF_ZERO.items() if _is(k, name)), 0.0)
-        guess = min(max(guess, low), high)
-        if not math.isfinite(guess) or (guess == 0 and _is(f"{_FACTORS}|{_RATES}", name)):
+        guess = min(max(guess or parameter.typical, low), high)
+        if not math.isfinite(guess) or (guess == 0 and kind in ("factor", "noise")):
             raise InputError(f"{name} needs a guess of about the right size, not {guess:g}")
         unit = abs(guess) / 3 or 1.0
-        if _is(_FACTORS, name):
+        if kind == "factor":
             unit, low = 1e-9 * abs(guess), max(low, 1e-6 * guess) if guess > 0 else low
-        elif _is(_RATES, name):
+        elif kind == "noise":
             unit = 1e-3 * guess
-        elif _is("beta|angle|elevation", name):
+        elif kind == "angle":
             unit = 0.5
-        return cls(name, guess, low, high, unit)
+        return cls(name, kind, guess, low, high, unit)
 
     def coordinate(self, value: float) -> float:
         """Where a value lies."""
@@ -83,10 +73,10 @@ class Unknown:
         """Whether two standard errors reach 0 or infinity; or, where 0 is a value like any other,
         whether one exceeds both the value and the guess.
         """
-        if self.name.endswith("aspect_ratio"):  # all goes as 1/e², where three then reach 0
+        if _is_aspect_ratio(self.name):  # all goes as 1/e², where three then reach 0
             return not error < value / 6
-        if _is(f"{_FACTORS}|scale", self.name):
+        if self.kind == "factor":
             return not error < abs(value) / 2
-        if _is(_RATES, self.name):
+        if self.kind == "noise":
             return not error < (value / 2 if value > error / 10 else self.guess)
         return not error < max(abs(value), abs(self.guess), self.unit)

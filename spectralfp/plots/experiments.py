@@ -1,35 +1,61 @@
 """Figures of scattering patterns and of fits."""
 
+import textwrap
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
+import matplotlib
 import numpy as np
-from matplotlib.colors import LogNorm
+from matplotlib.axes import Axes
+from matplotlib.collections import Collection
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
+from matplotlib.typing import ColorType
+from scipy.spatial import KDTree
 
 from spectralfp.arrays import Array
 from spectralfp.errors import InputError
+from spectralfp.fitting.data import MOMENTS
 from spectralfp.fitting.result import Fit, estimate, facts_of
-from spectralfp.plots.style import label
+from spectralfp.plots.style import label, literal
 from spectralfp.results.observables import ANGLES
 from spectralfp.scattering.detector import PLANES, Pattern
 
 NewFigure = Callable[..., Figure]
+Points = dict[str, Array]
 _AXES = ("flow", "gradient", "vorticity")
-_MAX_PATTERNS = 6
+_WIDTH, _CHARACTERS_PER_INCH = 7.0, 13
+_MAX_PATTERNS, _MAX_LEGEND, _MAX_VALUES = 6, 7, 12
 _DECADES = 6
+_WIDE_SPAN = 30  # from the least value to the greatest, for a logarithmic axis
+_PANEL = 95  # points; the side of a pattern's panel
+_ABSCISSAE = {"q": "$q$ (1/Å)", "azimuth": "azimuth (deg)"}
+
+
+class _Series(NamedTuple):
+    """The points of one line, or of one pattern."""
+
+    name: str
+    points: Points
 
 
 def pattern_figure(pattern: Pattern, new: NewFigure) -> Figure:
     """The detector's image, on a logarithmic scale."""
-    if pattern.intensity.ndim > 2:
+    if pattern.intensity.ndim > pattern.qx.ndim:
         raise InputError("a figure shows one pattern; make that of one time, as of history[-1]")
     figure = new(figsize=(4.6, 3.7))
     axes = figure.subplots()
     norm = _logarithmic(pattern.intensity)
     shown = np.maximum(pattern.intensity, norm.vmin or 0)
-    mesh = axes.pcolormesh(pattern.qx, pattern.qy, shown, norm=norm, rasterized=True)
+    if pattern.qx.ndim == 2:
+        mesh: Collection = axes.pcolormesh(
+            pattern.qx, pattern.qy, shown, norm=norm, rasterized=True
+        )
+    else:
+        edges = _edges([pattern.qx], [pattern.qy])
+        mesh = _pixels(axes, pattern.qx, pattern.qy, shown, norm, edges, side=2.3 * _PANEL)
     _label_detector(axes, pattern.plane)
     axes.set_title(f"the {pattern.plane} plane")
     figure.colorbar(mesh, ax=axes, label="$I$ (1/cm)")
@@ -39,116 +65,219 @@ def pattern_figure(pattern: Pattern, new: NewFigure) -> Figure:
 def fit_figure(fit: Fit, new: NewFigure) -> Figure:
     """For each column the data, the fit and the residuals; for a pattern, these side by side."""
     points, facts = fit.points, facts_of(fit)
-    places = {k: np.nan_to_num(points.get(k, 0 * points["error"])) for k in ("time", "shear_rate")}
-    along = np.full(len(points["set"]), "set", dtype=object)
-    for name in places.keys() & points.keys():
-        along[np.isfinite(points[name])] = name
-    is_pixel = points["column"] == "intensity"
-    curves = list(dict.fromkeys(zip(points["column"][~is_pixel], along[~is_pixel], strict=True)))
-    moments = np.column_stack([points["set"], sum(places.values())])
-    images = np.unique(moments[is_pixel], axis=0)
-    images = (
-        images[np.unique(np.linspace(0, len(images) - 1, _MAX_PATTERNS).round().astype(int))]
-        if len(images)
-        else images
+    names = [Path(one["label"]).name or f"set {k}" for k, one in enumerate(facts["sets"], 1)]
+    along = _abscissae(points)
+    curves = list(
+        dict.fromkeys(zip(points["column"][along != "qx"], along[along != "qx"], strict=True))
     )
+    images = _series(_chosen(points, along == "qx"), "qx", names)
+    if len(images) > _MAX_PATTERNS:
+        images = [
+            images[k] for k in np.linspace(0, len(images) - 1, _MAX_PATTERNS).round().astype(int)
+        ]
     across = min(len(curves), 3 if len(curves) != 4 else 2) or 1
-    heights = [3.2] * -(-len(curves) // across) + [1.95] * len(images)
-    figure = new(figsize=(7.0, 0.6 + sum(heights)))
-    rows = iter(figure.add_gridspec(len(heights), 1, height_ratios=heights))
-    labels = [Path(one["label"]).name or f"set {k}" for k, one in enumerate(facts["sets"], 1)]
+    heights, title = [3.2] * -(-len(curves) // across) + [1.95] * len(images), _title(fit)
+    figure = new(figsize=(_WIDTH, 0.45 + 0.15 * len(title) + sum(heights)))
+    figure.suptitle("\n".join(title), size=9)
+    rows, legends = iter(figure.add_gridspec(len(heights), 1, height_ratios=heights)), []
     for number, (column, name) in enumerate(curves):
         if number % across == 0:
             grid = next(rows).subgridspec(2, across, height_ratios=[3, 1])
         top = figure.add_subplot(grid[0, number % across])
         bottom = figure.add_subplot(grid[1, number % across], sharex=top)
-        chosen = (points["column"] == column) & (along == name)
-        _curves(top, bottom, {k: v[chosen] for k, v in points.items()}, name, labels)
-        unit = facts["units"].get(column)
-        top.set_ylabel(label(column) + f" ({unit})" * bool(unit))
-    for moment in images:
-        chosen = is_pixel & (moments == moment).all(axis=1)
-        number, name = int(moment[0]) - 1, along[chosen][0]
-        title = labels[number] if name == "set" else f"{label(name)} {moment[1]:g}"
-        panels = next(rows).subgridspec(1, 3)
-        own = {k: v[chosen] for k, v in points.items()}
-        _images(
-            [figure.add_subplot(panels[k]) for k in range(3)],
-            own,
-            title,
-            facts["sets"][number]["plane"],
+        lines = _series(
+            _chosen(points, (points["column"] == column) & (along == name)), name, names
         )
-    lines = [
-        f"{label(name)} = {estimate(fit, name)}" + " (undetermined)" * (name in fit.undetermined)
-        for name in fit.values
-    ]
-    lines += [f"reduced χ² = {fit.reduced_chi_square:.3g}"] * bool(fit.reduced_chi_square >= 0)
-    lines += ["the model does not fit"] * (not fit.fits)
-    figure.suptitle(
-        "\n".join(",   ".join(lines[k : k + 3]) for k in range(0, len(lines), 3)), size=9
-    )
+        _curves(top, bottom, lines, name, across)
+        unit = facts["units"].get(column)
+        top.set_ylabel(f"{label(column)} ({literal(unit)})" if unit else label(column))
+        if (entries := top.get_legend_handles_labels()[1]) not in legends:
+            legends.append(entries)
+            top.legend()
+    planes = [facts["sets"][image.points["set"][0] - 1]["plane"] for image in images]
+    for image, plane in zip(images, planes, strict=True):
+        _images(figure, next(rows), image, images, plane)
     return figure
 
 
-def _curves(top: Any, bottom: Any, points: dict[str, Array], along: str, labels: list[str]) -> None:
-    measured, fitted, x = points["measured"], points["fitted"], points[along]
-    if points["column"][0] in ANGLES:  # on the branch of the fit
-        measured = measured - np.pi * np.round(np.nan_to_num(measured - fitted) / np.pi)
-    numbers = np.unique(points["set"])
-    for colour, number in enumerate(numbers):
-        own, dots = points["set"] == number, {"color": f"C{colour}", "markersize": 2.5}
-        name = labels[number - 1] if len(numbers) > 1 else "data"
-        errors = points["error"][own]
-        top.errorbar(x[own], measured[own], errors, fmt="o", elinewidth=0.6, label=name, **dots)
-        line = "-" if np.ptp(x[own]) else "_"
+def _title(fit: Fit) -> list[str]:
+    """Lines that fit the figure, and that break only between two values."""
+    items = [
+        f"{label(name)} = {estimate(fit, name)}"
+        + (" (undetermined)" if name in fit.undetermined else "")
+        for name in list(fit.values)[:_MAX_VALUES]
+    ]
+    if len(fit.values) > _MAX_VALUES:
+        items.append(f"and {len(fit.values) - _MAX_VALUES} more")
+    if fit.reduced_chi_square >= 0:
+        items.append(f"reduced χ² = {fit.reduced_chi_square:.3g}")
+    if not fit.fits:
+        items.append("the model does not fit")
+    text = ",   ".join(item.replace(" ", "\0") for item in items)
+    lines = textwrap.wrap(text, int(_CHARACTERS_PER_INCH * _WIDTH), break_on_hyphens=False)
+    return [line.replace("\0", " ") for line in lines]
+
+
+def _chosen(points: Points, rows: Array) -> Points:
+    return {name: values[rows] for name, values in points.items()}
+
+
+def _abscissae(points: Points) -> Array:
+    """For each point, the name of what it is drawn against; qx for a pixel."""
+    along = np.full(len(points["set"]), "set", dtype=object)
+    for name in points.keys() & MOMENTS:
+        along[np.isfinite(points[name])] = name
+    for name in ("q", "azimuth", "qx"):
+        if name in points:
+            along[np.isfinite(points[name]) & (points["column"] == "intensity")] = name
+    if "azimuth" in points:  # a cut at one azimuth runs along q
+        for number in np.unique(points["set"][along == "azimuth"]):
+            own = (points["set"] == number) & (along == "azimuth")
+            if len(np.unique(points["q"][own])) > len(np.unique(points["azimuth"][own])):
+                along[own] = "q"
+    return along
+
+
+def _series(points: Points, along: str, names: list[str]) -> list[_Series]:
+    """One for each set, and within it for each moment or ring that is not the abscissa."""
+    others = [n for n in (*MOMENTS, "q", "azimuth") if n in points and n != along]
+    keys = np.nan_to_num([points[name] for name in ("set", *others)], nan=np.inf)
+    order = np.lexsort(keys[::-1])
+    groups = np.split(order, np.flatnonzero(np.diff(keys[:, order]).any(axis=0)) + 1)
+    firsts = [rows[0] for rows in groups if len(rows)]
+    varying = [
+        name for name, values in zip(others, keys[1:], strict=True) if len(set(values[firsts])) > 1
+    ]
+    found = []
+    for first, rows in zip(firsts, groups, strict=False):
+        places = {name: points[name][first] for name in varying if np.isfinite(points[name][first])}
+        name = ", ".join(
+            f"{np.degrees(x):g}°" if key == "azimuth" else f"{label(key)} {x:g}"
+            for key, x in places.items()
+        )
+        found.append(_Series(name, _chosen(points, rows)))
+    taken = [series.name for series in found]
+    return [
+        series
+        if series.name and taken.count(series.name) == 1
+        else series._replace(name=f"{names[series.points['set'][0] - 1]} {series.name}".strip())
+        for series in found
+    ]
+
+
+def _shortened(name: str, panels: int) -> str:
+    """A file's name for one of several panels side by side. Its end tells runs apart."""
+    room = int(0.8 * _CHARACTERS_PER_INCH * _WIDTH / panels)
+    return literal(
+        name if len(name) <= room else f"{name[: room // 3]}…{name[1 - 2 * room // 3 :]}"
+    )
+
+
+def _curves(top: Axes, bottom: Axes, lines: list[_Series], along: str, panels: int) -> None:
+    xs = [np.degrees(p[along]) if along == "azimuth" else p[along] for _, p in lines]
+    for number, ((name, points), x) in enumerate(zip(lines, xs, strict=True)):
+        measured, fitted, order = points["measured"], points["fitted"], np.argsort(x, kind="stable")
+        if points["column"][0] in ANGLES:  # on the branch of the fit
+            measured = measured - np.pi * np.round(np.nan_to_num(measured - fitted) / np.pi)
+        colour: ColorType = f"C{number}"
+        name = _shortened(name, panels) if lines[1:] else "data"
+        if len(lines) > _MAX_LEGEND:
+            colour = matplotlib.colormaps["viridis"](0.9 * number / (len(lines) - 1))
+            name = name if number in (0, len(lines) - 1) else ""
+        top.errorbar(
+            x,
+            measured,
+            points["error"],
+            fmt="o",
+            elinewidth=0.6,
+            label=name,
+            color=colour,
+            markersize=2.5,
+        )
         top.plot(
-            x[own],
-            fitted[own],
-            line,
+            x[order],
+            fitted[order],
+            "-" if np.ptp(x) else "_",
             color="black",
             linewidth=1,
             zorder=3,
-            label="" if colour else "fit",
+            label="" if number else "fit",
         )
-        bottom.plot(x[own], points["residual"][own], "o", **dots)
+        bottom.plot(x, points["residual"], "o", color=colour, markersize=2.5)
     bottom.axhspan(-2, 2, color="0.9", zorder=0)
     bottom.axhline(0, color="0.5", linewidth=0.8)
-    bottom.set(xlabel=label(along), ylabel="residual / error")
-    top.tick_params(labelbottom=False)
+    bottom.set(xlabel=_ABSCISSAE.get(along, label(along)), ylabel="residual / error")
+    top.tick_params(labelbottom=False, which="both")
+    x, y = np.concatenate(xs), np.concatenate([points["measured"] for _, points in lines])
     if along == "set":
-        bottom.set_xticks(numbers)
-    if x.min() > 0 and x.max() >= 30 * x.min() and np.median(x) < x.max() / 4:
+        bottom.set_xticks(np.unique(x))
+    elif along != "azimuth" and _spans_decades(x) and (along == "q" or np.median(x) < x.max() / 4):
         top.set_xscale("log")
-    if top is top.figure.axes[0]:
-        top.legend()
+    y = y[y > 0] if along == "q" else y  # noise takes a weak intensity below 0
+    if _spans_decades(y) and (along in ("q", "shear_rate") or top.get_xscale() == "log"):
+        top.set_yscale("log")
+        top.set_ylim(bottom=max(top.get_ylim()[0], y.min() / 10))
 
 
-def _images(panels: list[Any], points: dict[str, Array], title: str, plane: str) -> None:
-    """Pixels are drawn as dots, since those of a real detector lie on no exact grid."""
-    norm, qx, qy = _logarithmic(points["fitted"]), points["qx"], points["qy"]
-    dots = {"s": 2.2 * 90**2 / len(qx), "marker": "s", "linewidths": 0, "rasterized": True}
-    for axes, name in zip(panels, ("measured", "fitted", "residual"), strict=True):
+def _spans_decades(values: Array) -> bool:
+    return bool(len(values) and values.min() > 0 and values.max() >= _WIDE_SPAN * values.min())
+
+
+def _images(
+    figure: Figure, row: SubplotSpec, image: _Series, series: list[_Series], plane: str
+) -> None:
+    """All patterns of a figure have the same axes, and the colours that their data span."""
+    norm = _logarithmic(np.concatenate([other.points["measured"] for other in series]))
+    edges = _edges(*([other.points[name] for other in series] for name in ("qx", "qy")))
+    titles = {
+        "measured": _shortened(image.name, 3),
+        "fitted": "fit",
+        "residual": "residual / error",
+    }
+    grid, qx, qy = row.subgridspec(1, 3), image.points["qx"], image.points["qy"]
+    for k, (name, title) in enumerate(titles.items()):
+        axes, values = figure.add_subplot(grid[k]), image.points[name]
         if name == "residual":
-            drawn = axes.scatter(qx, qy, c=points[name], cmap="RdBu_r", vmin=-4, vmax=4, **dots)
+            drawn = _pixels(axes, qx, qy, values, Normalize(-4, 4), edges, _PANEL)
+            drawn.set_cmap("RdBu_r")
         else:
-            drawn = axes.scatter(
-                qx, qy, c=np.maximum(points[name], norm.vmin or 0), norm=norm, **dots
-            )
+            drawn = _pixels(axes, qx, qy, np.maximum(values, norm.vmin or 0), norm, edges, _PANEL)
         _label_detector(axes, plane)
-        axes.margins(0)
         axes.locator_params(nbins=2)
-        axes.set_title({"measured": title, "fitted": "fit", "residual": "residual / error"}[name])
+        axes.set_title(title)
         if name != "measured":
             axes.set(ylabel="", yticklabels=[])
-            axes.figure.colorbar(drawn, ax=axes)
+            figure.colorbar(drawn, ax=axes)
+
+
+def _edges(qx: list[Array], qy: list[Array]) -> Array:
+    """The low and the high end of each axis."""
+    ends = np.array([[min(map(np.min, q)), max(map(np.max, q))] for q in (qx, qy)])
+    margin = (np.ptp(ends, axis=1).max() or 1e-3) / np.sqrt(max(map(len, qx))) / 2
+    return ends + np.array([-margin, margin])
+
+
+def _pixels(
+    axes: Axes, qx: Array, qy: Array, values: Array, norm: Normalize, edges: Array, side: float
+) -> Collection:
+    """As squares, since those of a real detector lie on no exact grid. `side` is in points."""
+    centres = np.unique(np.column_stack([qx, qy]), axis=0)
+    pitch = np.median(KDTree(centres).query(centres[:: 1 + len(centres) // 500], [2])[0])
+    width = side * min(1.15 * pitch / np.ptp(edges, axis=1).max(), 0.5)
+    axes.set(xlim=edges[0], ylim=edges[1])
+    return axes.scatter(
+        qx, qy, width**2, values, marker="s", norm=norm, linewidths=0, rasterized=True
+    )
 
 
 def _logarithmic(values: Array) -> LogNorm:
-    top = max(float(values.max()), 1e-300)
-    return LogNorm(min(max(float(values.min()), top / 10**_DECADES), top / 2), top)
+    """A few pixels that noise takes to nearly 0 must not set the scale."""
+    lit = values[values > 0] if (values > 0).any() else np.ones(1)
+    top = float(lit.max())
+    return LogNorm(min(max(float(np.quantile(lit, 0.01)), top / 10**_DECADES), top / 2), top)
 
 
-def _label_detector(axes: Any, plane: str) -> None:
-    first, second = (_AXES[k] for k in PLANES[plane])
+def _label_detector(axes: Axes, plane: str) -> None:
+    first, second = (_AXES[k] for k in PLANES[plane][:2])
     axes.set(xlabel=f"$Q_x$, {first} (1/Å)", ylabel=f"$Q_y$, {second} (1/Å)", aspect="equal")
     axes.locator_params(nbins=4)

@@ -60,3 +60,8 @@ def label(name: str) -> str:
     if name.startswith("a2_"):
         return f"$a_{{{name[3:]}}}$"
     return LABELS.get(name, name.replace("_", " ").replace(".", " "))
+
+
+def literal(text: str) -> str:
+    """A user's text, such as a unit or a file's name, which matplotlib must not take for math."""
+    return text.replace("$", r"\$")

@@ -1,157 +1,200 @@
-"""Measured scattering patterns: columns Qx, Qy and I, or NXcanSAS."""
+"""Measured scattering: patterns, ring profiles and curves I(q), as tables or as NXcanSAS."""
 
 import re
-from collections.abc import Iterator
-from itertools import chain, islice
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from spectralfp.arrays import Array
 from spectralfp.errors import InputError, Notice, warn
-from spectralfp.readers import delimited, workbook
-from spectralfp.readers.columns import Column, Naming, column_titled
-from spectralfp.readers.delimited import Line, comment_text, split_line
-from spectralfp.readers.numbers import is_number
-from spectralfp.readers.sources import PLAIN
-from spectralfp.readers.table import Table, TableFiller
-from spectralfp.readers.table_header import Header, bare_unit
+from spectralfp.readers import delimited
+from spectralfp.readers.cells import CellTable, read_cells, sheets, tables_in
+from spectralfp.readers.delimited import comment_text
+from spectralfp.readers.exposures import Exposure, Stated, exposure_of
+from spectralfp.readers.titles import Column, Namer, give_by_hand, is_position, namer
 
-_ROLES = {
-    **{name: name for name in ("qx", "qy", "qz", "intensity", "mask")},
-    **dict.fromkeys(["di", "err", "erri", "error", "errori", "idev", "ierr"], "intensity_error"),
-    **dict.fromkeys(["ierror", "sigma", "sigmai", "intensityerror"], "intensity_error"),
-    "i": "intensity",
+NAMES = {
+    "qx": "qx",
+    "qy": "qy",
+    "qz": "qz",
+    "q": "q|<x>",
+    "azimuth": "azimuth|azimuthal angle|phi|φ|chi|χ|psi|ψ",
+    "intensity": "intensity|i|<y>",
+    "intensity_error": "intensity error|di|err|err i|error|error i|i dev|i err|i error|sigma|"
+    "sigma i|std dev i|<dy>",
+    "sigma_parallel": "sigma parallel|sigmaQ parall|sigmaQ parallel|sigmaQ|dq|q dev|<dx>",
+    "sigma_perpendicular": "sigma perpendicular|sigmaQ perp",
+    "sigma_x": "sigma x|sigmaQx|dqx|qx dev",
+    "sigma_y": "sigma y|sigmaQy|dqy|qy dev",
+    "mask": "mask",
+    "shadow": "shadow|fSubS|shadow factor",
+    "time": "time|t",
+    "shear_rate": "shear rate|rate",
 }
-_PER_ANGSTROM = {"": 1.0, "a": 1.0, "å": 1.0, "ang": 1.0, "angstrom": 1.0, "nm": 0.1, "m": 1e-10}
-_TITLE = re.compile(r"[^\s,;|\"\[(]+(?:\s*(?:\([^)]*\)|\[[^\]]*\]))*")
-_PREAMBLE = r"^\W*Data columns(?: are)?:?|^[^:]*:(?=\s*Qx)"
-_UNNAMED = re.compile(r"ASCII data\s*")  # how SasView's files may begin
+ByHand = Mapping[str, str | int]
+
 _HDF5 = b"\x89HDF"
-_HEADER_LINES = 200
-_FLAT = 0.05  # the Qz / Q, about 3°, up to which a flat detector passes without a word
+_EXAMPLE = "--columns qx=1,qy=2,intensity=3,intensity_error=4"
+# NIST and SasView name the columns in a sentence.
+_SENTENCE = re.compile(
+    r"^\W*(?:Data columns(?: are)?:?|The \d columns are)|^[^:]*:(?=\s*Qx)|^(?=\s*Qx - )", re.I
+)
+_WORD_WITH_UNIT = re.compile(r"[^\s,;|\"\[(]+(?:\s*(?:\([^)]*\)|\[[^\]]*\]))*")
+_UNNAMED = re.compile(r"ASCII data\s*")  # how SasView's files may begin
+_RESPELLED = {
+    r"(?i)(?<=I) ?\((Qx, ?Qy|Q|phi)\)": "",
+    r"(?i)(err|error|sigma)\(I\)": r"\1I",
+    r"(?i)std\.? dev\.? I": "dI",
+    r"^(q[xyz]?|chi)_((?:nm|A)\^-1|deg|rad)$": r"\1 [\2]",  # pyFAI
+}
 
 
-def is_pattern(path: str) -> bool:
-    """Whether a file is HDF5, or has a header with Qx and Qy."""
+def is_pattern(path: str, by_hand: ByHand | None = None) -> bool:
+    """Whether a file is HDF5, or has an intensity against q, by its header or as the user says."""
+    if by_hand and by_hand.keys() & {"intensity", "qx", "qy", "azimuth"}:
+        return True
     if Path(path).expanduser().is_fifo():  # which can be read only once
         return False
     with delimited.opened(path) as file:
-        if (start := file.peek(8)[:8]).startswith((_HDF5, *workbook.SIGNATURES)):
-            return start.startswith(_HDF5)
-        top = islice(delimited.read_lines(path, file), _HEADER_LINES)
-        return any(_UNNAMED.fullmatch(line.text) or _columns_named_in(line) for line in top)
+        if file.peek(8).startswith(_HDF5):
+            return True
+        try:
+            for sheet in sheets(path, file):
+                tables = tables_in(sheet._replace(rest=iter([])), _namer({}))
+                if any(_UNNAMED.fullmatch(line.text) for line in sheet.top) or any(
+                    _is_scattering(_columns(table, {})) or _names_qx(table) for table in tables
+                ):
+                    return True
+        except InputError:  # the reader of tables has the better words for it
+            pass
+    return False
 
 
-def read_pattern(path: str) -> dict[str, Array]:
-    """The columns qx, qy, intensity and perhaps intensity_error, of a file that `is_pattern`."""
+def read_exposures(path: str, by_hand: ByHand | None = None) -> list[Exposure]:
+    """The patterns or curves of a file: one, or one for each frame, time or rate."""
+    by_hand = _checked(by_hand or {})
+    if _is_hdf5(path):
+        from spectralfp.readers.nxcansas import read_nxcansas
+
+        if by_hand:
+            raise InputError(f"{path} is HDF5, which names its own columns")
+        return read_nxcansas(path)
+    parts = [part for table in _tables(path, by_hand) for part in _by_moment(table)]
+    labels = [f"{path}, frame {k}" for k in range(1, len(parts) + 1)] if parts[1:] else [path]
+    return list(map(exposure_of, labels, parts))
+
+
+def _is_hdf5(path: str) -> bool:
+    if Path(path).expanduser().is_fifo():
+        return False
     with delimited.opened(path) as file:
-        is_hdf5 = file.peek(8).startswith(_HDF5)
-        found = _nxcansas(path) if is_hdf5 else _text(path, delimited.read_lines(path, file))
-    columns = {
-        role: values * (_per_angstrom(path, unit) if role[0] == "q" else 1)
-        for role, (values, unit) in found.items()
-    }
-    is_masked = np.nan_to_num(columns.pop("mask", 0)) != 0
-    columns["intensity"] = np.where(is_masked, np.nan, columns["intensity"])
-    sizes = np.hypot(columns["qx"], columns["qy"])
-    if (np.abs(columns.pop("qz", 0)) > _FLAT * np.nanmax(sizes, initial=0)).any():
-        warn(f"{path}: the detector is taken as flat, though Qz passes {_FLAT:.0%} of Q", Notice)
+        return file.peek(8).startswith(_HDF5)
+
+
+def _checked(by_hand: ByHand) -> dict[str, str]:
+    chosen = {role: str(name).strip() for role, name in by_hand.items()}
+    if strangers := chosen.keys() - NAMES.keys():
+        raise InputError(
+            f"{min(strangers)!r} is not a column of a pattern; those are {', '.join(NAMES)}"
+        )
+    if len(set(chosen.values())) < len(chosen):
+        raise InputError("columns gives one column two roles")
+    return chosen
+
+
+def _namer(by_hand: ByHand) -> Namer:
+    known = namer(NAMES, {role: _respelled(str(name)) for role, name in by_hand.items()})
+
+    def columns_under(titles: list[str]) -> list[Column]:
+        return known([_respelled(title) for title in titles])
+
+    return columns_under
+
+
+def _respelled(text: str) -> str:
+    for pattern, replacement in _RESPELLED.items():
+        text = re.sub(pattern, replacement, text)
+    return text
+
+
+def _columns(table: CellTable, by_hand: ByHand) -> list[Column]:
+    """Those of a table's header, or of a sentence above it, and then those given by position."""
+    columns, width = list(table.columns), len(table.columns)
+    for line in table.above:
+        text = comment_text(line.text) or line.text
+        if _UNNAMED.fullmatch(text) and width == 3 and not any(c.role for c in columns):
+            columns = _namer(by_hand)(["Qx", "Qy", "I"])
+        elif _SENTENCE.search(text):
+            words = _WORD_WITH_UNIT.findall(_respelled(_SENTENCE.sub("", text)))
+            named = _namer(by_hand)([word for word in words if word != "-"])
+            if len(named) >= width and not any(column.role for column in named[width:]):
+                columns = named[:width]
+    for role, wanted in by_hand.items():
+        if is_position(str(wanted)):
+            give_by_hand(columns, role, str(wanted))
     return columns
 
 
-def _per_angstrom(path: str, unit: str) -> float:
-    length = re.sub(r"^1? ?/|\^?[{(]?[-−⁻][1¹][})]?$|^inv|\s", "", unit.lower())
-    if length not in _PER_ANGSTROM:
-        raise InputError(f"{path} gives Q in {unit!r}; the known units are 1/A, 1/nm and 1/m")
-    return _PER_ANGSTROM[length]
+def _is_scattering(columns: list[Column]) -> bool:
+    roles = {column.role for column in columns}
+    return "intensity" in roles and ({"qx", "qy"} <= roles or bool(roles & {"q", "azimuth"}))
 
 
-def _text(path: str, lines: Iterator[Line]) -> dict[str, tuple[Array, str]]:
-    top = list(islice(lines, _HEADER_LINES))
-    if not (headers := [(line, named) for line in top if (named := _columns_named_in(line))]):
-        if len(top[-1].text.split()) != 3:
-            raise InputError(
-                f"{path} does not say whether its fourth column is dI or Qz; begin it with a line "
-                "that names all columns, such as: Qx Qy I dI"
-            )
-        headers = [(top[0], _columns_named_in(Line(0, "Qx Qy I")))]
-    line, columns = headers[-1]
-    roles = [column.role for column in columns if column.role]
-    if "intensity" not in roles or len(set(roles)) < len(roles):
-        cause = "a pattern needs the columns Qx, Qy and I, and perhaps dI, each of them once"
-        raise delimited.error_at(path, line.number, cause)
-    for first in (later for later in top if later.number > line.number):
-        splits = {mark: split_line(first.text, mark) for mark in delimited.DELIMITERS}
-        marks = [
-            m for m, cells in splits.items() if len(cells) > 2 and all(map(is_number, cells[:2]))
-        ]
-        if marks and comment_text(first.text) is None:
-            break
-        units = [bare_unit(cell) for cell in re.findall(r"[^\s,;|\"#]+", first.text)]
-        if units and re.match(r"1/|\w+\^?-1", units[0]):
-            columns = [c._replace(unit=c.unit or units[0]) for c in columns]
-    else:
-        raise InputError(f"{path} has no rows of numbers under its header")
-    header = Header(line, marks[0], columns)
-    body = (
-        x for x in chain(top, lines) if x.number >= first.number and comment_text(x.text) is None
+def _names_qx(table: CellTable) -> bool:
+    return any(re.search(r"(?i)\bQx\b.*\bQy\b", line.text) for line in table.above)
+
+
+def _tables(path: str, by_hand: ByHand) -> list[dict[str, Stated]]:
+    """Those that hold scattering. A preamble has short tables of its own."""
+    found, refusal = [], InputError(f"{path} has no rows of numbers")
+    for table in read_cells(path, _namer(by_hand)):
+        table.columns = _columns(table, by_hand)
+        roles = table.roles()
+        if not _is_scattering(table.columns) or by_hand.keys() - roles.keys():
+            refusal = _refusal(table, by_hand)
+            continue
+        if twice := [c.title for c in table.columns if not c.role and _is_twin(c, table.columns)]:
+            raise InputError(f"{table.place} has two columns {twice[0]!r}; choose with --columns")
+        _, rows = table.numbers(list(roles.values()))
+        if note := table.note_on_remarks():
+            warn(note, Notice)
+        units = [table.columns[k].unit for k in roles.values()]
+        if len(rows):
+            found.append(dict(zip(roles, zip(rows.T, units, strict=True), strict=True)))
+    if not found:
+        raise refusal
+    longest = max(len(table["intensity"][0]) for table in found)
+    return [table for table in found if len(table["intensity"][0]) > 1 or longest == 1]
+
+
+def _is_twin(column: Column, columns: list[Column]) -> bool:
+    return bool(column.name) and any(c.role and c.title == column.title for c in columns)
+
+
+def _refusal(table: CellTable, by_hand: ByHand) -> InputError:
+    titles = ", ".join(column.title for column in table.columns if column.title)
+    if lacking := [role for role in by_hand if role not in table.roles()]:
+        has = titles or f"it has {len(table.columns)}"
+        return InputError(f"{table.place} has no column {by_hand[lacking[0]]!r}: {has}")
+    if any(_UNNAMED.fullmatch(line.text) for line in table.above) and not _names_qx(table):
+        return InputError(
+            f"{table.place} does not say whether its fourth column is dI or Qz; name them, as in "
+            f"{_EXAMPLE}"
+        )
+    return table.misfit or InputError(
+        f"{table.place} needs the columns Qx, Qy and I of a pattern, or I with q or an azimuth, "
+        f"and a name for each of its {len(table.columns)} columns; or give them as in {_EXAMPLE}"
     )
-    table, filler = Table(path, header, Naming(PLAIN, {}), only_flow=False), TableFiller()
-    filler.fill(table, delimited.split_rows(path, body, marks[0], len(columns)))
-    filler.settle_decimal_marks()
-    for error in table.ambiguous.values():
-        raise error
-    for position in header.roles.values():
-        table.refuse_words(np.arange(len(table)), position)
-    return {role: (table.whole(role), columns[k].unit) for role, k in header.roles.items()}
 
 
-def _columns_named_in(line: Line) -> list[Column]:
-    """The columns, if this is a header such as "Data columns are Qx - Qy - I(Qx,Qy) - err(I)"."""
-    text = re.sub(rf"(?i){_PREAMBLE}|(?<=I) ?\(Qx, ?Qy\)", "", line.text)
-    text = re.sub(r"(?i)(err|error|sigma)\(I\)", r"\1I", comment_text(text) or text)
-    titles = [title for title in _TITLE.findall(text) if title != "-"]
-    columns = [
-        column._replace(role=_ROLES.get(column.name)) for column in map(column_titled, titles)
-    ]
-    return columns if {"qx", "qy"} <= {column.role for column in columns} else []
-
-
-def _nxcansas(path: str) -> dict[str, tuple[Array, str]]:
-    import h5py
-
-    def text(item: Any, *names: str) -> str:
-        value = next((np.ravel(item.attrs[name])[0] for name in names if name in item.attrs), "")
-        return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-
-    def holds_pattern(item: Any) -> bool:
-        has_q = isinstance(item, h5py.Group) and "I" in item
-        return has_q and ({"Qx", "Qy"} <= item.keys() or ("Q" in item and item["Q"].ndim == 3))
-
-    try:
-        with h5py.File(path, "r") as file:
-            names: list[str] = []
-            file.visit(names.append)
-            if len(groups := [name for name in names if holds_pattern(file[name])]) != 1:
-                raise InputError(
-                    f"{path} holds {len(groups)} patterns as NXcanSAS has them, with I, Qx and Qy; "
-                    "a fit needs one in each file"
-                )
-            group = file[groups[0]]
-            errors = text(group["I"], "uncertainties", "uncertainty") or "Idev"
-            titles = {"intensity": "I", "intensity_error": errors, "qx": "Qx", "qy": "Qy"}
-            titles |= {"qz": "Qz", "mask": text(group, "mask") or "Mask"}
-            items = {role: group[title] for role, title in titles.items() if title in group}
-            arrays = {
-                role: (item[...], text(item, "units", "unit")) for role, item in items.items()
-            }
-            if "qx" not in arrays:
-                parts = zip(("qx", "qy", "qz"), group["Q"], strict=False)
-                arrays |= {role: (part, text(group["Q"], "units", "unit")) for role, part in parts}
-            if len({values.shape for values, _ in arrays.values()}) > 1:
-                raise InputError(f"{path} must have one I, Qx and Qy for each pixel")
-            return {role: (v.astype(float).ravel(), unit) for role, (v, unit) in arrays.items()}
-    except (OSError, KeyError) as error:
-        raise InputError(f"{path} is truncated or damaged ({error})") from None
+def _by_moment(table: dict[str, Stated]) -> Iterator[dict[str, Stated]]:
+    """The rows of each time and rate, in the order of the file."""
+    moments = [table[role][0] for role in ("time", "shear_rate") if role in table]
+    if not moments:
+        yield table
+        return
+    keys = np.nan_to_num(np.transpose(moments), nan=np.inf)
+    _, firsts, numbers = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    for number in np.argsort(firsts):
+        rows = numbers.ravel() == number
+        yield {role: (values[rows], unit) for role, (values, unit) in table.items()}

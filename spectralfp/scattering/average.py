@@ -3,12 +3,11 @@
 On a shell of constant |q| that is the density with each degree multiplied by a number.
 """
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
 
-import ducc0
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
 
 from spectralfp import parallel
 from spectralfp.arrays import Array, real_array
@@ -19,25 +18,10 @@ from spectralfp.results.densities import Densities
 from spectralfp.results.distribution import Distribution
 from spectralfp.results.history import History
 from spectralfp.results.spikes import note_spikes
-from spectralfp.scattering.shapes import BuiltIn, FormFactor, Shapes, one_per_species
+from spectralfp.scattering.shapes import FormFactor, Shapes, one_per_species
+from spectralfp.scattering.shells import BLOCK, Band, bands_of, degree_of
 
 MAX_DEGREE = 4200  # where the harmonics of a state in a frame take 7 GiB
-MAX_QL = 1e6
-# F² is a sum of waves exp(iq·r) with r ≤ L. So across a band of this width in qL, this many
-# Chebyshev shells give it to rounding.
-_BAND_WIDTH, _SHELLS = 32.0, 46
-_NODES = chebyshev.chebpts1(_SHELLS)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _SHELLS - 1))
-_BLOCK = 1 << 21  # numbers at a time, which bounds the memory
-
-
-class _Band(NamedTuple):
-    """Some of the points, and the shells from which their values follow."""
-
-    points: Array
-    radius: Array  # which of the different |q| each point has
-    shares: Array  # (different |q|, shells)
-    factors: Array  # (species, shells, even degrees)
 
 
 def intensity(state: Distribution | History, shape: Shapes, q: Any) -> Array:
@@ -49,30 +33,98 @@ def intensity(state: Distribution | History, shape: Shapes, q: Any) -> Array:
             then volume fractions.
         q: Scattering vectors of shape (..., 3), in 1/Å, in the axes of the velocity gradient.
     """
-    shapes, vectors = shapes_of(state, shape), real_array("q", q)
+    sample, vectors = Sample(state, shape), real_array("q", q)
     if vectors.shape[-1:] != (3,):
         raise InputError(f"q must be vectors of shape (..., 3), not {vectors.shape}")
-    densities, flat = contents_of(state).densities, vectors.reshape(-1, 3)
-    note_spikes(densities, state.settings, contents_of(state).species[0].axes)
-    sizes = np.linalg.norm(flat, axis=1)
-    reach = sizes.max(initial=0) * max(item.extent for item in shapes)
-    degree = _degree_of_sum(densities, reach)
-    directions = flat / np.maximum(sizes, 1e-300)[:, None]
-    values = np.empty((*densities.shape, len(flat)))
-    with parallel.single_threaded():
-        axes = _plane_of(directions)
-        bands = list(_bands(shapes, densities.weights, sizes, degree))
-        for row in np.ndindex(densities.shape):
-            harmonics = _on_sphere(densities, degree, row)
-            series = None if axes is None else _around_equator(harmonics, axes)
-            for band in bands:
-                towards = directions[band.points]
-                values[row][band.points] = (
-                    _anywhere(band, harmonics, towards)
-                    if series is None
-                    else _in_plane(band, series, towards @ axes.T)  # type: ignore[union-attr]
-                )
-    return values.reshape((*densities.shape, *vectors.shape[:-1]))[()]
+    flat = vectors.reshape(-1, 3)
+    if (axes := _plane_of(_directions(flat))) is None:
+        values = sample.at(flat)
+    else:
+        values = sample.on_sheet(flat @ axes[:2].T, axes)
+    return values.reshape((*values.shape[:-1], *vectors.shape[:-1]))[()]
+
+
+class Sample:
+    """Oriented particles in a beam. The last axis of each result runs along the points asked for.
+
+    Args:
+        axes: The rows are the directions, in the axes of the flow, to which q refers.
+        is_mirrored: Whether to average with the mirror image in the second of them.
+    """
+
+    def __init__(
+        self,
+        state: Distribution | History,
+        shape: Shapes,
+        axes: Array | None = None,
+        is_mirrored: bool = False,
+    ) -> None:
+        self._shapes, contents = shapes_of(state, shape), contents_of(state)
+        self._densities, self._is_mirrored = contents.densities, is_mirrored
+        self._axes = np.eye(3) if axes is None else axes
+        self.extent = float(max(item.extent for item in self._shapes))
+        note_spikes(self._densities, state.settings, contents.species[0].axes)
+
+    def at(self, vectors: Array) -> Array:
+        """The intensity at any q. This is ten times slower than `on_sheet`."""
+        directions = _directions(vectors)
+
+        def values(band: Band, harmonics: Array) -> Array:
+            return _anywhere(band, harmonics, directions[band.points])
+
+        return self._by_bands(np.linalg.norm(vectors, axis=1), values)
+
+    def on_sheet(self, points: Array, axes: Array, curvature: float = 0.0) -> Array:
+        """The intensity on Ewald's sphere, where q·axes[2] = curvature |q|², or on a plane.
+
+        `points` holds the parts of q along the first two `axes`.
+        """
+        across = np.hypot(*points.T)
+        root = np.sqrt(np.maximum(1 - (2 * curvature * across) ** 2, 0))
+        sizes = np.hypot(across, 2 * curvature * across**2 / (1 + root))
+        phases = (points[:, 0] + 1j * points[:, 1]) / np.maximum(across, 1e-300)
+
+        def values(band: Band, harmonics: Array) -> Array:
+            if curvature == 0:
+                return _summed(band, _around_equator(band, harmonics), phases[band.points] ** 2)
+            return _summed(band, _around_sphere(band, harmonics, curvature), phases[band.points])
+
+        return self._by_bands(sizes, values, axes)
+
+    def around_rings(self, sizes: Array, order: int) -> Array:
+        """The mean of I exp(-2i order φ) on rings in the plane of the first two axes."""
+
+        def values(band: Band, harmonics: Array) -> Array:
+            amplitudes = _around_equator(band, harmonics)
+            if order >= amplitudes.shape[1]:
+                return np.zeros(len(band.points))
+            mean = amplitudes[:, order] / 2 if order else amplitudes[:, 0]
+            return (band.shares @ mean)[band.radius]
+
+        return self._by_bands(sizes, values, kind=complex)
+
+    def _by_bands(
+        self,
+        sizes: Array,
+        values_in: Callable[[Band, Array], Array],
+        axes: Array | None = None,
+        kind: type = float,
+    ) -> Array:
+        densities = self._densities
+        degree = _degree_of_sum(densities, sizes.max(initial=0) * self.extent)
+        values: Array = np.empty((*densities.shape, len(sizes)), kind)
+        with parallel.single_threaded():
+            bands = list(bands_of(self._shapes, densities.weights, sizes, degree))
+            for row in np.ndindex(densities.shape):
+                harmonics = _turned(_on_sphere(densities, degree, row), self._axes)
+                if self._is_mirrored:  # which cancels the sines
+                    harmonics = harmonics * (SPHERE.modes(degree)[1] >= 0)
+                if axes is not None:
+                    harmonics = _turned(harmonics, axes)
+                for band in bands:
+                    top = SPHERE.size(2 * band.factors.shape[-1] - 2)
+                    values[row][band.points] = values_in(band, harmonics[:, :top])
+        return values
 
 
 def shapes_of(state: Distribution | History, shape: Shapes) -> list[FormFactor]:
@@ -83,16 +135,6 @@ def shapes_of(state: Distribution | History, shape: Shapes) -> list[FormFactor]:
         )
     species = contents_of(state).species
     return one_per_species(shape, [part.problem.particle.aspect_ratio for part in species])
-
-
-def degree_of(ql: float) -> int:
-    """The even degree past which the harmonics of F² are lost in rounding."""
-    if ql > MAX_QL:
-        raise InputError(
-            f"q times the particle's extent is {ql:.3g}, past the limit of {MAX_QL:g}; "
-            "is q in 1/Å, and are the sizes in Å?"
-        )
-    return 2 * int((ql + 11 * ql ** (1 / 3)) / 2) + 8
 
 
 def _degree_of_sum(densities: Densities, ql: float) -> int:
@@ -110,70 +152,6 @@ def _degree_of_sum(densities: Densities, ql: float) -> int:
     return degree
 
 
-def _bands(
-    shapes: list[FormFactor], weights: list[float], sizes: Array, degree: int
-) -> Iterator[_Band]:
-    extent = max(item.extent for item in shapes)
-    for item in shapes:
-        if not isinstance(item, BuiltIn) and sizes.any():
-            _check_extent(item, sizes.max())
-    numbers = (sizes * extent / _BAND_WIDTH).astype(int)
-    for number in np.unique(numbers):
-        points = np.flatnonzero(numbers == number)
-        low, high = sizes[points].min(), sizes[points].max()
-        shells, own = np.unique(sizes[points], return_inverse=True)
-        if high - low <= 1e-14 * high:  # a ring
-            shells, shares, own = shells[:1], np.ones((1, 1)), 0 * own
-        elif len(shells) <= _SHELLS:
-            shares = np.eye(len(shells))
-        else:
-            places = (2 * shells - low - high) / (high - low)
-            shares = chebyshev.chebvander(places, _SHELLS - 1) @ _TO_SERIES
-            shells = (low + high + (high - low) * _NODES) / 2
-        top = min(degree, degree_of(high * extent))
-        factors = [w * _factors(item, shells, top) for item, w in zip(shapes, weights, strict=True)]
-        yield _Band(points, own, shares, np.array(factors))
-
-
-def _factors(shape: FormFactor, shells: Array, degree: int) -> Array:
-    """1e-4/V times the integral of F² P_l over the sphere, by shell and even degree."""
-    half = (degree_of(shells.max() * shape.extent) + degree) // 4 + 1
-    angles = ducc0.misc.GL_thetas(2 * half)[:half]
-    weights = 2e-4 / shape.volume * ducc0.misc.GL_weights(2 * half, 1)[:half]
-    total = np.zeros((len(shells), degree // 2 + 1))
-    for part in np.array_split(np.arange(half), 1 + half * (degree + _SHELLS) // _BLOCK):
-        cosines, sines = np.cos(angles[part]), np.sin(angles[part])
-        squares = _squared(shape, np.outer(shells, cosines), np.outer(shells, sines))
-        total += (squares * weights[part]) @ legendre.legvander(cosines, degree)[:, ::2]
-    return total
-
-
-def _squared(shape: FormFactor, along: Array, across: Array) -> Array:
-    with np.errstate(all="ignore"):
-        squares = np.abs(shape.amplitude(along, across)) ** 2
-    if np.shape(squares) != along.shape or not np.isfinite(squares).all():
-        raise InputError(
-            f"the amplitude of {type(shape).__name__} must be one finite number for each q, "
-            "also at q = 0"
-        )
-    return squares
-
-
-def _check_extent(shape: FormFactor, q: float) -> None:
-    """Around a circle and along two lines, F² must hold no faster waves than `extent` allows."""
-    degree = degree_of(q * shape.extent)
-    angles = np.pi * (np.arange(4 * degree) + 0.5) / (4 * degree)
-    cosines = q * np.abs(np.cos(angles))
-    along = np.array([cosines, 0.999 * cosines, 0.04 * cosines])
-    across = np.array([q * np.sin(angles), 0.04 * cosines, 0.999 * cosines])
-    waves = np.abs(np.fft.rfft(_squared(shape, along, across)))
-    if (waves[:, degree // 2 + 1 :].max(axis=1) > 1e-9 * waves[:, 0]).any():
-        raise InputError(
-            f"the amplitude of {type(shape).__name__} varies faster than that of a particle of "
-            f"extent {shape.extent:g} can; raise its extent, and see that it is smooth in q"
-        )
-
-
 def _on_sphere(densities: Densities, degree: int, row: Any) -> Array:
     """The harmonics of each species. A 2D density lies on the equator."""
     harmonics = densities.harmonics(degree, row)
@@ -185,6 +163,15 @@ def _on_sphere(densities: Densities, degree: int, row: Any) -> Array:
     return harmonics[:, places] * norms * _heights_at_equator(degree)
 
 
+def _turned(harmonics: Array, axes: Array) -> Array:
+    return np.array([SPHERE.turned(row, axes) for row in harmonics])
+
+
+def _directions(vectors: Array) -> Array:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=1), 1e-300)[:, None]
+
+
+@lru_cache(maxsize=2)
 def _heights_at_equator(degree: int) -> Array:
     """The amplitude of each mode around the equator."""
     degrees, orders = SPHERE.modes(degree)
@@ -200,35 +187,50 @@ def _plane_of(directions: Array) -> Array | None:
     return np.roll(np.eye(3), 2 - np.flatnonzero(unused)[-1], axis=0)
 
 
-def _around_equator(harmonics: Array, axes: Array) -> Array:
-    """By species and even degree, the z_k for which that degree is Re Σ z_k exp(2ikφ)."""
+def _around_equator(band: Band, harmonics: Array) -> Array:
+    """By shell, the z_k for which the intensity around the equator is Re Σ z_k exp(2ikφ)."""
     degree = SPHERE.lmax(harmonics.shape[1])
     degrees, orders = SPHERE.modes(degree)
-    parts = np.array([SPHERE.turned(row, axes) for row in harmonics]) * _heights_at_equator(degree)
+    parts = harmonics * _heights_at_equator(degree)
     series = np.zeros((len(parts), degree // 2 + 1, degree // 2 + 1), complex)
     for kept, unit in ((orders >= 0, 1), (orders < 0, -1j)):
         kept = kept & (orders % 2 == 0)
         series[:, degrees[kept] // 2, np.abs(orders[kept]) // 2] += unit * parts[:, kept]
-    return series
+    return (band.factors @ series).sum(axis=0)
 
 
-def _in_plane(band: _Band, series: Array, directions: Array) -> Array:
-    count = band.factors.shape[-1]
-    by_shell = (band.factors @ series[:, :count, :count]).sum(axis=0)
-    phases = (directions[:, 0] + 1j * directions[:, 1]) ** 2
+def _around_sphere(band: Band, harmonics: Array, curvature: float) -> Array:
+    """Likewise for Re Σ z_m exp(imφ), on the circle in which each shell meets Ewald's sphere."""
+    polar_angles = np.arccos(np.clip(curvature * band.shells, -1, 1))
+    return np.array(
+        [
+            SPHERE.to_rings(_on_shell(band, shell, harmonics), np.eye(3), np.array([angle]))[0]
+            for shell, angle in enumerate(polar_angles)
+        ]
+    )
+
+
+def _summed(band: Band, by_shell: Array, phases: Array) -> Array:
+    """Re Σ z_k phase^k, with the z_k of each point's own |q|."""
     values = np.zeros(len(phases), complex)
-    for orders in np.array_split(by_shell.T[::-1], 1 + len(band.shares) * count // _BLOCK):
+    blocks = 1 + len(band.shares) * by_shell.shape[1] // BLOCK
+    for orders in np.array_split(by_shell.T[::-1], blocks):
         for amplitudes in orders @ band.shares.T:  # Horner's rule
             values *= phases
             values += amplitudes[band.radius]
     return values.real
 
 
-def _anywhere(band: _Band, harmonics: Array, directions: Array) -> Array:
-    degrees = SPHERE.modes(2 * band.factors.shape[-1] - 2)[0]
+def _anywhere(band: Band, harmonics: Array, directions: Array) -> Array:
     values = np.zeros(len(directions))
-    for shell, shares in enumerate(band.shares[band.radius].T):
-        series = (band.factors[:, shell, degrees // 2] * harmonics[:, : len(degrees)]).sum(axis=0)
-        near = np.flatnonzero(shares)
+    for shell, shares in enumerate(band.shares.T):
+        near = np.flatnonzero(shares := shares[band.radius])
+        series = _on_shell(band, shell, harmonics)
         values[near] += shares[near] * SPHERE.evaluate(series, directions[near])
     return values
+
+
+def _on_shell(band: Band, shell: int, harmonics: Array) -> Array:
+    """The harmonics of the intensity on one shell."""
+    degrees = SPHERE.modes(SPHERE.lmax(harmonics.shape[1]))[0]
+    return (band.factors[:, shell, degrees // 2] * harmonics).sum(axis=0)

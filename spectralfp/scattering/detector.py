@@ -1,5 +1,6 @@
 """What a detector sees in the three planes of a shear cell."""
 
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,16 +9,19 @@ import numpy as np
 
 from spectralfp.arrays import Array, one_of, positive_number, real_array, real_number, whole_number
 from spectralfp.errors import InputError
+from spectralfp.readers.patterns import read_exposures
 from spectralfp.results.base import contents_of
 from spectralfp.results.distribution import Distribution
 from spectralfp.results.history import History
-from spectralfp.scattering.average import degree_of, intensity, shapes_of
+from spectralfp.scattering.average import Sample, shapes_of
+from spectralfp.scattering.pixels import WIDTHS, Pixels, Resolution, with_resolution
 from spectralfp.scattering.shapes import Shapes
+from spectralfp.scattering.smearing import smeared_pointwise
 from spectralfp.storage.files import PathLike, replacing
 from spectralfp.storage.tables import is_csv, write_csv
 
-# The cell's axes, 0 flow, 1 gradient and 2 vorticity, that lie along the detector's Qx and Qy.
-PLANES = {"1-2": [0, 1], "1-3": [0, 2], "2-3": [1, 2]}
+# The cell's axes, 0 flow, 1 gradient and 2 vorticity, that lie along the detector's Qx, Qy and Qz.
+PLANES = {"1-2": [0, 1, 2], "1-3": [0, 2, 1], "2-3": [1, 2, 0]}
 MAX_PIXELS = 2048
 
 
@@ -26,7 +30,8 @@ class Pattern:
     """A detector's image.
 
     Attributes:
-        qx: The q of each pixel along the first axis of `plane`, in 1/Å. It varies along a row.
+        qx: The q of each pixel along the first axis of `plane`, in 1/Å. It varies along a row;
+            the pixels of a measured pattern stand in one row, in the order of their file.
         qy: The same along the second axis.
         intensity: In 1/cm. That of a history has a first axis along its times.
         plane: "1-2", "1-3" or "2-3".
@@ -40,7 +45,7 @@ class Pattern:
     def save(self, path: PathLike) -> None:
         """Write the columns Qx, Qy and I: as SasView reads them (.dat), or as a .csv table."""
         check_pattern_path(path)
-        if self.intensity.ndim > 2:
+        if self.intensity.ndim > self.qx.ndim:
             raise InputError("a file holds one pattern; make that of one time, as of history[-1]")
         rows = np.column_stack([self.qx.ravel(), self.qy.ravel(), self.intensity.ravel()])
         if is_csv(path):
@@ -61,28 +66,35 @@ def pattern(
     state: Distribution | History,
     shape: Shapes,
     *,
-    q_max: float,
+    q_max: float | None = None,
     pixels: int = 128,
     plane: str = "1-3",
     volume_fraction: float = 1.0,
     background: float = 0.0,
+    resolution: Resolution = None,
+    like: PathLike | None = None,
 ) -> Pattern:
-    """The image on a flat, square detector: volume_fraction · `intensity` + background.
+    """The image on a detector: volume_fraction · `intensity` + background.
 
     Args:
-        q_max: The pixels' centres run from -q_max to q_max along both axes, in 1/Å.
+        q_max: The detector is flat and square, and its pixels' centres run from -q_max to q_max
+            along both axes, in 1/Å.
         pixels: How many there are along each axis.
         plane: With 1, 2, 3 for flow, gradient and vorticity: "1-3" is a Couette cell's radial
             beam, through both gaps; "2-3" its tangential beam; "1-2" looks along the vorticity.
             Outside simple shear 1, 2, 3 are x, y, z.
+        resolution: The standard deviation of a Gaussian that smears q, in 1/Å; or a pair of them,
+            along q and across it.
+        like: In place of `q_max`, the file of a measured pattern. Its pixels are used, with their
+            Qz and, unless `resolution` is given, their widths.
     """
-    if whole_number("pixels", pixels, minimum=2) > MAX_PIXELS:
-        raise InputError(f"{pixels:,} pixels a side are past the limit of {MAX_PIXELS:,}")
-    steps = (2 * np.arange(pixels) - (pixels - 1)) / (pixels - 1)
-    qx, qy = np.meshgrid(*[positive_number("q_max", q_max) * steps] * 2)
+    if (q_max is None) == (like is None):
+        raise InputError("give either q_max, or a measured pattern as like")
+    places = _square(q_max, pixels) if like is None else _pixels_in(os.fspath(like))
     scale = positive_number("volume_fraction", volume_fraction)
     offset = real_number("background", background)
-    return Pattern(qx, qy, scale * on_detector(state, shape, qx, qy, plane) + offset, plane)
+    values = _seen(state, shape, with_resolution(places, resolution), plane)
+    return Pattern(places["qx"], places["qy"], scale * values + offset, plane)
 
 
 def ring(
@@ -96,7 +108,7 @@ def ring(
     if q.min(initial=0) < 0:
         raise InputError(f"the q of a ring must not be negative, but is {q.min():g}")
     qx, qy = (np.multiply.outer(q, part(angles)) for part in (np.cos, np.sin))
-    return on_detector(state, shape, qx, qy, plane)
+    return _seen(state, shape, {"qx": qx, "qy": qy}, plane)
 
 
 def alignment_factor(
@@ -112,28 +124,58 @@ def alignment_factor(
     By default it is positive for rods along Qx, which scatter towards Qy; with ``reference=0`` it
     has the other sign. It depends on q, and is not the order parameter S.
     """
-    shapes, q = shapes_of(state, shape), real_array("q", q)
+    sample, sizes = in_cell(state, shape, plane), np.abs(real_array("q", q))
     reference = real_number("reference", reference)
-    count = degree_of(np.abs(q).max(initial=0) * max(item.extent for item in shapes)) // 2 + 2
-    angles = np.pi * np.arange(count) / count
-    profile = ring(state, shapes, q, angles, plane=plane)
-    if not (total := profile.sum(axis=-1)).all():
-        raise InputError("nothing is scattered, so there is no alignment factor; give a contrast")
-    return profile @ np.cos(2 * (angles - reference)) / total
+    factors = ring_alignment(sample, sizes.ravel(), np.zeros(sizes.size), reference)
+    return factors.reshape((*factors.shape[:-1], *sizes.shape))[()]
 
 
-def on_detector(
-    state: Distribution | History, shape: Shapes, qx: Array, qy: Array, plane: str
-) -> Array:
-    """The intensity at any pixels."""
-    shapes = shapes_of(state, shape)
-    contents, cell = contents_of(state), np.eye(3)
-    axes = contents.species[0].axes
+def in_cell(state: Distribution | History, shape: Shapes, plane: str) -> Sample:
+    """The particles, in the axes of the detector."""
+    shapes, cell = shapes_of(state, shape), np.eye(3)
+    axes = contents_of(state).species[0].axes
     cell[: len(axes), : len(axes)] = axes
-    first, second = cell[PLANES[one_of("plane", plane, PLANES)]]
-    along, across = qx[..., None] * first, qy[..., None] * second
-    if plane != "1-3":
-        return intensity(state, shapes, along + across)
-    # In the far gap the flow runs the other way.
-    both = intensity(state, shapes, np.stack([across + along, across - along], axis=-2))
-    return both.mean(axis=-1)
+    # The far gap is the near one turned by half about the vorticity, which to particles without
+    # head or tail is the mirror image in Qy.
+    return Sample(state, shapes, cell[PLANES[one_of("plane", plane, PLANES)]], plane == "1-3")
+
+
+def ring_mean(sample: Sample, q: Array, widths: Array, order: int = 0) -> Array:
+    """The mean of I exp(-2i order φ) around rings, smeared by these widths along q."""
+
+    def unsmeared(nodes: Array) -> Array:
+        return sample.around_rings(np.abs(nodes[:, 0]), order)
+
+    return smeared_pointwise(unsmeared, q[:, None], widths[:, None, None], sample.extent)
+
+
+def ring_alignment(sample: Sample, q: Array, widths: Array, reference: float = np.pi / 2) -> Array:
+    """The alignment factor of rings, smeared by these widths along q."""
+    if not (total := ring_mean(sample, q, widths).real).all():
+        raise InputError("nothing is scattered, so there is no alignment factor; give a contrast")
+    return (ring_mean(sample, q, widths, 1) * np.exp(2j * reference)).real / total
+
+
+def _seen(
+    state: Distribution | History, shape: Shapes, places: dict[str, Array], plane: str
+) -> Array:
+    values = Pixels(places).intensity(in_cell(state, shape, plane))
+    return values.reshape((*values.shape[:-1], *places["qx"].shape))[()]
+
+
+def _square(q_max: float | None, pixels: int) -> dict[str, Array]:
+    if whole_number("pixels", pixels, minimum=2) > MAX_PIXELS:
+        raise InputError(f"{pixels:,} pixels a side are past the limit of {MAX_PIXELS:,}")
+    steps = (2 * np.arange(pixels) - (pixels - 1)) / (pixels - 1)
+    qx, qy = np.meshgrid(*[positive_number("q_max", q_max) * steps] * 2)
+    return {"qx": qx, "qy": qy}
+
+
+def _pixels_in(path: str) -> dict[str, Array]:
+    """Those of the file's first pattern that have a q and their widths."""
+    columns = read_exposures(path)[0].columns
+    if "qx" not in columns:
+        raise InputError(f"{path} holds a curve; like takes a pattern, with Qx and Qy")
+    places = {name: columns[name] for name in ("qx", "qy", "qz", *WIDTHS) if name in columns}
+    is_known = np.isfinite(list(places.values())).all(axis=0)
+    return {name: values[is_known] for name, values in places.items()}

@@ -11,6 +11,8 @@ import scipy  # which loads scipy.special only when it is used
 from spectralfp.arrays import Array, positive_number, real_number
 from spectralfp.errors import InputError, Notice, warn
 
+SIZES = ("radius", "length", "radius_polar", "radius_equatorial")
+
 
 class FormFactor:
     """Subclass this for a body of revolution of your own, and define all three members.
@@ -35,6 +37,9 @@ class BuiltIn(FormFactor):
     """A shape of ours. One of its two sizes may be left to the aspect ratio of each species."""
 
     _sizes: ClassVar[tuple[str, str]] = ("radius", "length")
+    parameter_bounds: ClassVar[dict[str, tuple[float, float]]] = dict.fromkeys(
+        (*SIZES, "thickness"), (0.0, math.inf)
+    )
 
     def __post_init__(self) -> None:
         if all(getattr(self, name) is None for name in self._sizes):

@@ -132,6 +132,7 @@ def test_real_layouts_are_read_as_flow_curves():
 def test_the_header_of_a_pattern_tells_its_columns(text, error):
     Path("a.dat").write_text(text)
     curve = only_curve("a.dat", shear_rate=3)
+    assert curve.places.pop("qz", None) == (0.001 if "Qz" in text else None)
     found = [*curve.places.values(), curve.values, curve.errors]
     close(np.ravel(found), [3, 0.1, 0.2, 5, error], 1e-15)
 
