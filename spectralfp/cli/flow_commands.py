@@ -10,7 +10,7 @@ import typer
 from spectralfp import progress
 from spectralfp.cli.commands import app
 from spectralfp.cli.delivery import resumable
-from spectralfp.cli.flow_options import Lines, Reading
+from spectralfp.cli.flow_options import LengthUnit, Lines, Reading
 from spectralfp.cli.options import (
     Force,
     Initial,
@@ -30,12 +30,15 @@ FlowFile = Annotated[
 
 @app.command()
 @with_groups
-def flows(file: FlowFile, reading: Reading, json: Json = False) -> None:
+def flows(
+    file: FlowFile, reading: Reading, length_unit: LengthUnit = None, json: Json = False
+) -> None:
     """List the records of a flow file, and how each was understood."""
     from spectralfp.readers.records import read_records
     from spectralfp.readers.selection import selected, summary
 
-    records = read_records(file, reading.keywords()["columns"], only_flow=True)
+    columns = reading.keywords()["columns"]
+    records = read_records(file, columns, only_flow=True, length_unit=length_unit)
     if reading.select is not None:
         records = selected(str(file), records, reading.select, reading.holds)
     summaries = [summary(record, reading.holds) for record in records]
@@ -68,8 +71,7 @@ def pathlines(
     from spectralfp.studies.pathlines import pathlines as follow
 
     problem, start = particle.problem(surroundings), initial.made()
-    options = surroundings.flow.keywords() | {"plane": surroundings.flow.plane, "tol": tol}
-    options["time_limit"] = time_limit
+    options = surroundings.flow.keywords() | {"tol": tol, "time_limit": time_limit}
     with resumable(out):
         lines = follow(
             file, problem, initial=start, out=out, resume=resume, overwrite=force, **options
@@ -117,12 +119,13 @@ def _understanding(facts: dict[str, Any]) -> list[str]:
     columns = []
     for role, column in facts["columns"].items():
         title, unit = column["title"], column["unit"]
-        title += f" [{unit}]" if unit and title[-1] not in ")]}" else ""
+        title += f" [{unit}]" if unit and not title.endswith((*")]}", f" in {unit}")) else ""
         columns.append(
             f"{role[:2]}/{role[2:]} = {title}" if role[0] == "d" else f"{role} = {title}"
         )
     has_units = any(column["unit"] for column in facts["columns"].values())
     rule = "each row holds since the one before" if facts["holds"] else "linear between rows"
+    rule = facts["reading"] or rule
     return [
         f"columns: {', '.join(columns)}",
         rule + "; no units are given, so the numbers are used as they are" * (not has_units),

@@ -10,6 +10,9 @@ from spectralfp.cli.parsing import in_problem, numbers
 from spectralfp.errors import InputError
 
 FLOWS = ("shear", "uniaxial", "biaxial", "planar", "oscillatory", "rest")
+LengthUnit = Annotated[
+    str | None, in_problem("Of its mesh, as mm, if velocities are in m/s.", metavar="UNIT")
+]
 
 
 @dataclass
@@ -56,7 +59,12 @@ class Lines(Choice):
     """What stands in for the options of `Flow` where a file gives many flows."""
 
     plane: Annotated[str, in_problem("Of a shear_rate: xy (default), xz, yz.", metavar="P")] = "xy"
+    length_unit: LengthUnit = None
     rate: ClassVar[float] = 1.0
+
+    def keywords(self) -> dict[str, Any]:
+        """The arguments of `pathlines` that these options stand for."""
+        return super().keywords() | {"plane": self.plane, "length_unit": self.length_unit}
 
     def made(self) -> "sfp.Flow":
         """A flow for each line to take the place of."""
@@ -84,6 +92,7 @@ class Flow:
         Path | None, in_problem("A file with the flow along time.", metavar="F.csv")
     ] = None
     reading: Reading = field(default_factory=Reading)
+    length_unit: LengthUnit = None
 
     def made(self) -> "sfp.Flow":
         """The flow that the options describe."""
@@ -105,9 +114,12 @@ class Flow:
         if self.flow_table is not None:
             if rate != 1:
                 raise InputError("--rate does not apply to a flow table, which holds its own rates")
-            return sfp.read_flow_table(self.flow_table, plane=plane, **self.reading.keywords())
-        if self.reading != Reading():
-            raise InputError("--select, --columns, --holds and --linear go with --flow-table")
+            options = self.reading.keywords() | {"plane": plane, "length_unit": self.length_unit}
+            return sfp.read_flow_table(self.flow_table, **options)
+        if self.reading != Reading() or self.length_unit is not None:
+            raise InputError(
+                "--select, --columns, --holds, --linear and --length-unit go with --flow-table"
+            )
         if self.gradient is not None:
             entries = [rate * entry for entry in numbers("--gradient", self.gradient)]
             if len(entries) not in (4, 9):

@@ -8,7 +8,7 @@ import io
 import re
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -19,23 +19,25 @@ from spectralfp.errors import InputError
 from spectralfp.readers import delimited, numbers, units, workbook
 from spectralfp.readers.delimited import Line, comment_text, error_at
 from spectralfp.readers.layout import (
+    Heading,
     Layout,
     Layouts,
-    is_label,
     trimmed,
     units_in,
     untitled,
     with_units,
 )
-from spectralfp.readers.numbers import is_gap, is_value
+from spectralfp.readers.numbers import is_gap
+from spectralfp.readers.rows import Row, RowShape, is_remark
 from spectralfp.readers.titles import Column, Namer, give_by_hand, is_position, namer
 
 TOP_LINES = 1000
 _MAX_TEXT_LINES = 10_000  # in a row, comments aside; a file with more is no table
 _ROWS_AT_ONCE = 512
+_SECOND_HEADER_REACH = 20
+_OTHER_UNITS = "this names other columns or units than the header; give a table one header"
+_DIVIDER = re.compile(r'\W*\[step\]|[^\d:]+:(?:[\s,;"]+\d+)+[\s,;"]*$')  # as "Interval: 2"
 _NO_NAMES = namer({})
-
-Row = tuple[int, list[str]]  # a line's number, and its cells
 
 
 class Sheet(NamedTuple):
@@ -58,6 +60,7 @@ class CellTable:
         rows: Each has a cell for each column. A row that does not fit raises an `InputError`.
         misfit: Why a header with known names was not taken. Positions can still name columns.
         remarks: The lines of text among and below the rows, once those are read.
+        caveat: What was assumed in making the table.
     """
 
     place: str
@@ -68,6 +71,7 @@ class CellTable:
     rows: Iterator[Row]
     misfit: InputError | None = None
     remarks: list[Line] = field(default_factory=list)
+    caveat: str = ""
 
     def roles(self, by_hand: Mapping[str, str | int] | None = None) -> dict[str, int]:
         """The position of each role, with those that the user gives by position."""
@@ -76,7 +80,7 @@ class CellTable:
                 give_by_hand(self.columns, role, str(wanted))
         return {column.role: k for k, column in enumerate(self.columns) if column.role}
 
-    def chunks(self) -> Iterator[tuple[list[int], list[tuple[str, ...]]]]:
+    def chunks(self) -> Iterator[tuple[list[int], list[Sequence[str]]]]:
         """Some rows at a time: their line numbers, and the cells of each column."""
         while chunk := list(islice(self.rows, _ROWS_AT_ONCE)):
             yield [row[0] for row in chunk], list(zip(*[row[1] for row in chunk], strict=True))
@@ -153,10 +157,14 @@ class _Scanner:
         self._find_first_row()
         if self._next is None and (empty := self._layouts.without_rows(self._text[:TOP_LINES])):
             yield self._table(empty)
+        before = None
         while self._next is not None:
             (first, layout), self._next = self._next, None
             table = self._table(layout)
-            shape = _RowShape(table, layout, is_grid=bool(self._sheet.name))
+            if before and before.header and table.header == before.header:
+                table.columns = list(before.columns)  # with their units
+            before = table
+            shape = RowShape(table.place, table.columns, layout, is_grid=bool(self._sheet.name))
             rows = self._rows(table, layout, shape, first)
             table.rows = chain(table.rows, shape.fitted(rows))
             yield table
@@ -188,6 +196,7 @@ class _Scanner:
             table.header, table.columns = heading.line, list(heading.columns)
             try:
                 table.columns = list(with_units(place, heading, above, self._names))
+                self._refuse_other_units(table, heading)
             except InputError as error:
                 table.rows = _raising(error)
         elif layout.heading:
@@ -199,17 +208,29 @@ class _Scanner:
             )
         return table
 
+    def _refuse_other_units(self, table: CellTable, heading: Heading) -> None:
+        """A second header, such as a commented one, must not give other units."""
+        for line in table.above[-_SECOND_HEADER_REACH:]:
+            for other in self._layouts.headings(line) if line != heading.line else []:
+                is_alike = [c.role for c in other.columns] == [c.role for c in table.columns]
+                if is_alike and any(
+                    map(_is_other_unit, table.columns, [c.unit for c in other.columns])
+                ):
+                    raise error_at(table.place, line.number, _OTHER_UNITS)
+
     def _rows(
-        self, table: CellTable, layout: Layout, shape: "_RowShape", first: Line
+        self, table: CellTable, layout: Layout, shape: RowShape, first: Line
     ) -> Iterator[Row]:
-        delimiter, width, last = layout.delimiter, len(table.columns), layout.row
-        only_numbers = re.compile(rf"[-+.,\deE{re.escape(delimiter)}]+\Z").match
-        separator = None if delimiter == " " else delimiter
+        delimiter, width, last = layout.delimiter, len(table.columns), (first.number, layout.row)
+        only_numbers = re.compile(rf"(?:[-+.,0-9eE{re.escape(delimiter)}]++|NaN|nan)+\Z").match
+        separator, usual = None if delimiter == " " else delimiter, len(layout.row)
         for line in chain([first], self._lines):
-            if only_numbers(line.text) and not self._text:  # most lines, so the way is short
-                if any(cells := line.text.split(separator)):
-                    yield line.number, (last := cells)
-                continue
+            number, text = line
+            if not self._text and only_numbers(text):  # most lines, so the way is short
+                cells = text.split(separator)
+                if len(cells) == usual and any(cells):
+                    yield (last := (number, cells))
+                    continue
             if comment_text(line.text) is not None:
                 self._keep(line)
                 continue
@@ -217,6 +238,9 @@ class _Scanner:
             is_row = line is first or shape.is_row(cells)
             if line is not first and (self._text or not is_row):
                 other = self._layouts.beginning_at(line, self._text)
+                if other and is_row and any(_DIVIDER.match(x.text) for x in self._text):
+                    self._next = line, _with_header_of(layout, other)
+                    return
                 if other and self._is_another(table, layout, other, is_row, last):
                     self._next = line, other
                     return
@@ -224,23 +248,23 @@ class _Scanner:
                     self._keep(line)
                     continue
                 self._pass_text(table)
-            if line.text.count('"') % 2:
+            if text.count('"') % 2:
                 cells = delimited.quoted_row(table.place, line, self._lines, delimiter, width)
-            yield line.number, (last := cells)
+            yield (last := (line.number, cells))
         self._pass_text(table)
 
     def _is_another(
-        self, table: CellTable, layout: Layout, other: Layout, is_row: bool, last: list[str]
+        self, table: CellTable, layout: Layout, other: Layout, is_row: bool, last: Row
     ) -> bool:
         """Whether a row that follows text, or is unlike those before, begins another table."""
         prose = [line for line in self._text if comment_text(line.text) is None]
         old, new = layout.fitting, other.heading
         if new is None or (new.known < 2 and new.line not in prose):
             return not is_row and (bool(prose) or old is None)
+        if is_row and new.known < 2 and len(prose) == 1 and is_remark(new, other, last):
+            return False
         if old is None:
             return True
-        if new.known == 0 and old.known > 0:  # a remark may have as many cells as a header
-            return not (is_row and len(prose) == 1 and _goes_on(last, other.row))
         if any(line != new.line and not units_in(line, new) for line in prose):
             return True
         try:  # joined files repeat their header
@@ -260,73 +284,23 @@ class _Scanner:
         for line in self._text:
             stated = (units_in(line, heading) if heading else None) or []
             if any(map(_is_other_unit, table.columns, stated)):
-                cause = "this names other columns or units than the header; give it a header too"
-                raise error_at(table.place, line.number, cause)
+                raise error_at(table.place, line.number, _OTHER_UNITS)
             if comment_text(line.text) is None:
                 table.remarks.append(line)
         self._text = []
 
 
-class _RowShape:
-    """What the rows of a table are like, going by its header and its first row."""
-
-    def __init__(self, table: CellTable, layout: Layout, is_grid: bool) -> None:
-        self._place, self._width, self._first = table.place, len(table.columns), layout.row
-        self._is_grid = is_grid and layout.delimiter == "\t"
-        self._numeric = [k for k, cell in enumerate(layout.row) if is_value(cell)]
-        known = [k for k, column in enumerate(table.columns) if column.role]
-        self._shortest = min(max(self._numeric + known) + 1, self._width)
-        self._ends_in_known = self._width - 1 in known
-
-    def is_row(self, cells: list[str]) -> bool:
-        """Whether a line is a row, if a damaged one, and no remark or header."""
-        filled, is_wide = [cell for cell in cells if cell], len(cells) >= self._shortest
-        if not filled or (is_label(cells) and not is_label(self._first)):
-            return False
-        if is_wide and is_value(cells[self._numeric[0]]):
-            return True
-        values = sum(is_value(cell) or is_gap(cell) for cell in filled)
-        if not is_wide and not self._is_grid:
-            return is_value(filled[0]) and 2 * values >= len(filled)
-        under_numbers = [cells[k] for k in self._numeric if k < len(cells)]
-        return values >= max(1, sum(not (is_value(c) or is_gap(c)) for c in under_numbers))
-
-    def fitted(self, rows: Iterator[Row]) -> Iterator[Row]:
-        """The rows, without remarks beside them, and with the empty cells that they leave off."""
-        width = self._width
-        for number, cells in rows:
-            if len(cells) != width:
-                if not self._is_grid and not self._fits(cells):
-                    cause = (
-                        f"expected {width} cells but found {len(cells)}; a cell is empty or "
-                        "missing, or a name or number holds the delimiter"
-                    )
-                    raise error_at(self._place, number, cause)
-                cells = cells[:width] + [""] * (width - len(cells))
-            yield number, cells
-
-    def _fits(self, cells: list[str]) -> bool:
-        if len(cells) < self._width:
-            return len(cells) >= self._shortest
-        if any(cells[self._width :]):
-            return not is_value(cells[self._width])
-        # One delimiter too many shifts cells unnoticed, if an ignored last column was empty.
-        may_be_shifted = is_value(cells[self._width - 1]) and not self._ends_in_known
-        return len(cells) == len(self._first) or not may_be_shifted
+def _with_header_of(before: Layout, layout: Layout) -> Layout:
+    """A part of a table stays under the header of the part before, unless it has its own."""
+    old, new = before.heading, layout.heading
+    if old is None or (new and (new.known or not old.known)):
+        return layout
+    return replace(layout, heading=old)
 
 
 def _raising(error: InputError) -> Iterator[Row]:
     raise error
     yield
-
-
-def _goes_on(last: list[str], row: list[str]) -> bool:
-    """Whether the first column of numbers, which is mostly a time or a count, goes on rising."""
-    for before, after in zip(last, row, strict=False):
-        if is_value(before) and is_value(after):
-            values = numbers.read_numbers([before, after]).values
-            return not values[1] <= values[0]
-    return False
 
 
 def _is_other_unit(column: Column, unit: str) -> bool:

@@ -122,25 +122,6 @@ def split_line(text: str, delimiter: str) -> list[str]:
         return []
 
 
-def split_rows(
-    source: str, lines: Iterator[Line], delimiter: str, width: int
-) -> Iterator[tuple[int, list[str]]]:
-    """The line number and cells of each row that is not empty, in a table of `width` columns."""
-    pending: list[str] = []
-    reader = _reader(iter(pending.pop, ""), delimiter)
-    for line in lines:
-        if '"' not in line.text:
-            cells = split_line(line.text, delimiter)
-        else:
-            pending.append(_prepared(line.text, delimiter) + "\n")
-            try:
-                cells = list(map(str.strip, next(reader)))
-            except (IndexError, csv.Error):  # it wants another line
-                cells = quoted_row(source, line, lines, delimiter, width)
-        if any(cells):
-            yield line.number, cells
-
-
 def quoted_row(
     source: str, first: Line, rest: Iterator[Line], delimiter: str, width: int
 ) -> list[str]:

@@ -24,6 +24,8 @@ def read_directions(path: str) -> Array:
             positions = _positions(table)
         except InputError as error:
             refusal = error
+            if found:
+                warn(f"skipping a later table: {error}", Notice)
             continue
         if len(vectors := _vectors(table, positions)):
             found.append((table, vectors))

@@ -10,8 +10,8 @@ from spectralfp.model.flow import Flow
 from spectralfp.readers import units
 from spectralfp.readers.course import Course, Doubt, course_of
 from spectralfp.readers.records import Columns, Record, read_records
+from spectralfp.readers.rheometer.steps import CLOCK_ROUNDING
 from spectralfp.readers.selection import Selection, selected
-from spectralfp.readers.splitting import CLOCK_ROUNDING
 
 
 def read_flow_table(
@@ -21,6 +21,7 @@ def read_flow_table(
     select: Selection = None,
     columns: Columns = None,
     holds: bool | None = None,
+    length_unit: str | None = None,
 ) -> Flow:
     """The flow in a table, a workbook or a VTK file, from CFD or a rheometer.
 
@@ -35,15 +36,20 @@ def read_flow_table(
             {"time": "Zeit", "shear_rate": 3}.
         holds: Whether each row's rate has held since the row before, as a rheometer's does by
             default. Otherwise the flow is linear between rows, and a repeated time is a jump.
+            By default a column of strain decides, if there is one.
+        length_unit: That of the mesh, such as "mm", where CFD's velocities are in m/s.
     """
     path = os.fspath(path)
-    records = selected(path, read_records(path, columns, only_flow=True), select, holds)
+    records = read_records(path, columns, only_flow=True, length_unit=length_unit)
+    records = selected(path, records, select, holds)
     courses = [course_of(record, holds) for record in records]
     check_plane(path, courses[0], plane)
     flow = (courses[0] if len(courses) == 1 else joined(path, records, courses)).flow(plane)
     for note in dict.fromkeys(note for course in courses for note in course.notes):
         warn(note, Notice)
     for record, course in zip(records, courses, strict=True):
+        if course.reading:
+            warn(f"{record.place}: {course.reading}", Notice)
         for doubt in course.doubts:
             warn(f"{record.place}: {doubt}", Doubt)
     return flow
@@ -60,7 +66,7 @@ def check_plane(path: str, course: Course, plane: str) -> None:
 
 def joined(path: str, records: list[Record], courses: list[Course]) -> Course:
     """Steps one after another, with rest wherever the instrument's clock shows a pause."""
-    if not all(record.table.naming.source.is_rheometer for record in records):
+    if not all(record.is_step for record in records):
         raise InputError(f"only a rheometer's steps can be joined; choose one record of {path}")
     if any(later.number != earlier.number + 1 for earlier, later in pairwise(records)):
         raise InputError("only steps that follow each other can be joined")

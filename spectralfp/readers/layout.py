@@ -18,6 +18,7 @@ from spectralfp.readers.titles import Column, Namer, bare_unit, column_titled
 _REACH = 40  # lines above the first row in which a header of known names is looked for
 _SHORT_REACH = 4  # likewise for other names: titles, a sub-header and units
 _LONGEST_UNIT = 8
+_SETTING = re.compile(r'[^\t,;|:]+:[\s,;"]+\d')  # as "Points: 20 per decade"
 _BRACKETED = r"\[[^\]]*\]|\([^)]*\)+|\{[^}]*\}"
 _SPACED_TITLE = re.compile(
     rf'"[^"]*"|(?:shear\s+rate|grad\(U\)[^\s\[({{]*|[^\s\[({{]+)(?:\s*(?:{_BRACKETED}))?|\S+',
@@ -91,6 +92,8 @@ class Layouts:
 
     def _ways_to_split(self, text: str) -> list[tuple[str, list[Column]]]:
         text = comment_text(text) or text
+        if _SETTING.match(text):
+            return []
         splits = [(mark, split_line(text, mark)) for mark in self._delimiters if mark != " "]
         splits += [(" ", titles) for titles in _spaced_titles(text)]
         return [(mark, self._namer(trimmed(titles))) for mark, titles in splits if _may_be(titles)]
@@ -188,7 +191,7 @@ def units_in(line: Line, heading: Heading) -> list[str] | None:
     else:
         cells = split_line(text, heading.delimiter)
     filled = [cell for cell in cells if cell]
-    if len(cells) < 2 or is_label(cells):
+    if len(cells) < 2 or is_label(cells) or (comment and any(map(is_value, cells))):
         return None
     if comment is not None or heading.delimiter == " ":  # prose must not pass for units
         is_units = 2 * sum(map(_is_unit, filled)) >= len(filled) > 0

@@ -8,15 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from spectralfp.arrays import Array
+from spectralfp.readers.clock import CLOCK_TIME
 
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?")
 _GROUPED_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}([ '’.,])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
 _DECIMALS_OR_THOUSANDS = re.compile(r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$", re.MULTILINE)
 _THREE_DECIMALS = {mark: re.compile(rf"\{mark}\d{{3}}$", re.MULTILINE) for mark in ".,"}
 _GAP = re.compile(r"[-*.?]*|#.*|n/?an?|[-+]?nan|null|none", re.IGNORECASE)
-_CLOCK = re.compile(
-    r"(?:\d{1,4}[-./]\d\d?[-./]\d{1,4}[ T]+)?\d+(?::\d\d){1,2}(?:[.,]\d+)?Z?(?: ?[AP]M)?"
-)
 _VOID = re.compile(r"\*+|\d+\s+\(.*\)|(?i:[-+]?(?:nan|inf))")  # as in "1  (invalide)"
 _PLAIN_CHARACTERS = b"0123456789eE+-.,\n"
 _PYTHON_SPELLING = str.maketrans(",dD", ".ee")
@@ -29,7 +27,7 @@ def is_number(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Whether a cell is a number, a time on a clock, or what a program writes in their place."""
-    return is_number(cell) or bool(_CLOCK.fullmatch(cell) or _VOID.fullmatch(cell))
+    return is_number(cell) or bool(CLOCK_TIME.fullmatch(cell) or _VOID.fullmatch(cell))
 
 
 def is_gap(cell: str) -> bool:
@@ -75,15 +73,20 @@ def why_no_number(cell: str) -> str:
             f"{cell!r}, which may have decimals or thousands; save the table with "
             "one decimal mark, no thousands separators and four or more decimals"
         )
+    if CLOCK_TIME.fullmatch(cell):
+        return (
+            f"{cell!r}, a time that may be read in two ways; put [mm:ss] or [hh:mm] after the "
+            "column's name, write dates as 2024-02-01, and give all rows one form"
+        )
     if _NUMBER.fullmatch(cell):
         return f"{cell[:40]!r}, too large"
     cause = f"{cell[:40]!r}, not a finite number" if cell else "empty"
     return f"{cause}; give a number or remove the row"
 
 
-def marks_proven_in(rows: list[list[str]]) -> set[str]:
-    """The decimal marks that any cells of these rows show beyond doubt."""
-    return _one_by_one([cell for row in rows for cell in row]).proven_marks
+def marks_proven_in(columns: Sequence[Sequence[str]]) -> set[str]:
+    """The decimal marks that any cells of these columns show beyond doubt."""
+    return _one_by_one([cell for column in columns for cell in column]).proven_marks
 
 
 def without_thousands(cells: Sequence[str], decimal_mark: str) -> Sequence[str]:

@@ -5,22 +5,29 @@ from functools import lru_cache
 
 from spectralfp.errors import InputError
 from spectralfp.readers import units
-from spectralfp.readers.columns import BY_HAND_EXAMPLE, GRADIENTS, Column, Naming, tensors_among
+from spectralfp.readers.columns import BY_HAND_EXAMPLE, GRADIENTS, Header, Naming, tensors_among
 from spectralfp.readers.delimited import Line, error_at
 from spectralfp.readers.sources import PLAIN
-from spectralfp.readers.table_header import Header
+from spectralfp.readers.titles import Column
 
 _OTHER_DERIVATIVE = re.compile(r"d[uvw]dt|d[cehkpqst]d[xyz]")
 _GRADIENT_LOOKALIKE = re.compile(r"d[uvw]d[xyz]|d[uv][123]dx[123]|\?[uvw]\?[xyz]")
 _GRADIENT_ARRAY = re.compile(r".*grad.*|[aglj]|d[uv](dx)?|nabla.*|∇.*")
+_VELOCITY = re.compile(r"(?:comp1|spf)?[uv][xyzr012]?|.*velocity.*|u:[012]")
+_POSITION = re.compile(r"[xyzr]|points:?[012]|[xyz](?:coordinate|position)")
 
 
 class NoColumns(InputError):
     """A file has no header that names a time or a rate."""
 
 
-def no_usable_columns(place: str, line: Line) -> InputError:
+def no_usable_columns(place: str, line: Line, columns: list[Column]) -> InputError:
     """The refusal of a table without a flow, which shows how to name its columns."""
+    if _is_velocity_field(columns):
+        return NoColumns(
+            f"{place} is a velocity field, with positions and velocities but no time; for the "
+            "orientation in it, use `spectralfp map` (orientation_map)"
+        )
     return NoColumns(
         f"{place} has no usable columns: it needs a header with t or time, and with shear_rate "
         f"or any of dudx, dudy, ... dwdz; line {line.number} is {line.text[:200]!r}. Columns "
@@ -28,8 +35,14 @@ def no_usable_columns(place: str, line: Line) -> InputError:
     )
 
 
-def check_columns(path: str, place: str, header: Header, naming: Naming) -> None:
-    """Refuse a header that does not give one time and one flow."""
+def _is_velocity_field(columns: list[Column]) -> bool:
+    names = [column.name for column in columns]
+    counts = [sum(bool(kind.fullmatch(name)) for name in names) for kind in (_POSITION, _VELOCITY)]
+    return min(counts) > 1 and not any(column.role == "time" for column in columns)
+
+
+def check_columns(path: str, place: str, header: Header, naming: Naming, has_rate: bool) -> None:
+    """Refuse a header that does not give one time and one flow, be it by a rate that follows."""
     if lacking := naming.lacking(header.columns):
         titles = ", ".join(repr(column.title) for column in header.columns if column.title)
         role, what = lacking[0], "full array" if "gradient" in lacking[0] else "column"
@@ -45,13 +58,15 @@ def check_columns(path: str, place: str, header: Header, naming: Naming) -> None
             f"{header.line.text or 'none'}. In ParaView, apply Gradient to the velocity before "
             'Stream Tracer; or name the arrays, as in --columns "time=age,gradient=L"'
         )
+    if _is_velocity_field(header.columns):
+        raise no_usable_columns(place, header.line, header.columns)
     if "time" not in header.used and header.used:
         raise InputError(
             f"{place} has no time, so it is a flow curve or a sample in space, not a flow along "
             f"time; export the time too, or name its column as in {BY_HAND_EXAMPLE}"
         )
-    if not header.has_flow:
-        raise no_usable_columns(place, header.line)
+    if not header.has_flow and not (has_rate and "time" in header.used):
+        raise no_usable_columns(place, header.line, header.columns)
     for index, column in enumerate(header.columns):
         if header.used.get(column.role or "", index) != index:
             cause = f"there are two columns for {column.role}; remove or rename one"
@@ -79,13 +94,8 @@ def check_columns(path: str, place: str, header: Header, naming: Naming) -> None
 
 
 def doubt_about_rate(header: Header, naming: Naming) -> str | None:
-    """Why a shear rate may be an amplitude, or the magnitude of a flow that is not simple shear."""
-    if "shear_rate" not in header.used:
-        return None
-    for column in header.columns if naming.names_flow else []:
-        if not column.role and column.unit.lower() in ("hz", "rad/s"):
-            return f"if {column.title!r} is a frequency, the rate is an amplitude, and is misread"
-    if naming.names_flow or naming.source.is_rheometer:
+    """Why a shear rate may be the magnitude of a flow that is not simple shear."""
+    if "shear_rate" not in header.used or naming.names_flow:
         return None
     taken = "the shear rate is taken as simple shear, but may be only the magnitude of another flow"
     if array := _unplaced_array(header.columns):

@@ -1,28 +1,33 @@
-"""Files that hold records side by side, rewritten with one row for each record and time."""
+"""Files whose tables do not say all, or hold records side by side, rewritten as plain tables."""
 
 import os
 import re
 from collections.abc import Iterator
 from itertools import chain
-from typing import NamedTuple
 
 from spectralfp.errors import InputError
-from spectralfp.readers.delimited import Line, comment_text, error_at, split_line
+from spectralfp.readers import units
+from spectralfp.readers.cells import CellTable, Row, Sheet, tables_in
+from spectralfp.readers.delimited import Line, comment_text, error_at
+from spectralfp.readers.numbers import is_number, read_numbers, spelled
+from spectralfp.readers.titles import column_titled
 
 _PROBE = re.compile(r"#\s*Probe\s+(\d+)\s+\(([^)]*)\)")
 _AT_TIME = re.compile(r"\s*(.+?)\s*@ t=([-+.\dEe]+)[,;]?")
 _NOT_FOUND = "-1e+300"
+_REPTATE_RATE = re.compile(r"(?:^|;)\s*gdot\s*=([^;]*)")
 
 
-class Reshaped(NamedTuple):
-    header: Line
-    titles: list[str]
-    rows: Iterator[tuple[int, list[str]]]
-    caveat: str = ""
+def _rewritten(
+    sheet: Sheet, header: Line, titles: list[str], rows: Iterator[Row], caveat: str = ""
+) -> CellTable:
+    columns = [column_titled(title) for title in titles]
+    return CellTable(sheet.place, [], header, columns, ",", rows, caveat=caveat)
 
 
-def openfoam_probes(path: str, top: list[Line], rest: Iterator[Line]) -> Reshaped | None:
+def openfoam_probes(sheet: Sheet) -> CellTable | None:
     """A row holds a time, and a tensor in brackets for each probe."""
+    path, top = sheet.place, sheet.top
     probes = [
         (found[1], *found[2].split()) for line in top if (found := _PROBE.match(line.text.strip()))
     ]
@@ -36,8 +41,8 @@ def openfoam_probes(path: str, top: list[Line], rest: Iterator[Line]) -> Reshape
             "but a gradient has 9; probe the field grad(U)"
         )
 
-    def rows() -> Iterator[tuple[int, list[str]]]:
-        for line in chain(top, rest):
+    def rows() -> Iterator[Row]:
+        for line in chain(top, sheet.rest):
             if comment_text(line.text) is not None:
                 continue
             time, *cells = re.sub("[()]", " ", line.text).split() or [""]
@@ -50,36 +55,68 @@ def openfoam_probes(path: str, top: list[Line], rest: Iterator[Line]) -> Reshape
 
     titles = ["Time", "Probe", "x", "y", "z", *(f"grad(U):{k}" for k in range(9))]
     caveat = "OpenFOAM names a probed field only in the file's name; this one is taken as grad(U)"
-    return Reshaped(top[0], titles, rows(), "" if "grad(U)" in os.path.basename(path) else caveat)
+    is_named = "grad(U)" in os.path.basename(path)
+    return _rewritten(sheet, top[0], titles, rows(), "" if is_named else f"{path}: {caveat}")
 
 
-def comsol_times(path: str, top: list[Line], rest: Iterator[Line]) -> Reshaped | None:
+def comsol_times(sheet: Sheet) -> CellTable | None:
     """A row is a particle or a point, and the columns repeat, as in "ux (1/s) @ t=0.1"."""
-    header = next((line for line in top if "@ t=" in line.text), None)
-    first = next((line for line in top if comment_text(line.text) is None), None)
-    if header is None or first is None:
-        return None
-    delimiter = next((mark for mark in ";\t," if mark in first.text), " ")
+    header = next((line for line in sheet.top if "@ t=" in line.text), None)
     groups: dict[str, list[str]] = {}
-    for title, time in _AT_TIME.findall((comment_text(header.text) or "").replace('"', "")):
-        groups.setdefault(time, []).append(title)
-    if not groups:
+    for title, time in _AT_TIME.findall((comment_text(header.text) or "") if header else ""):
+        groups.setdefault(time, []).append(title.replace('"', "").lstrip(",;"))
+    if header is None or not groups or (table := next(tables_in(sheet), None)) is None:
         return None
     titles, *later = groups.values()
-    width = len(split_line(first.text, delimiter))
-    leading = width - len(groups) * len(titles)  # an index or coordinates, named before the first
+    leading = len(table.columns) - len(groups) * len(titles)  # an index or coordinates
     *fixed, titles[0] = re.split(r"[\s,;]+", titles[0], maxsplit=leading) if leading else titles[:1]
     if leading < 0 or len(fixed) != leading or any(other != titles for other in later):
-        raise error_at(path, header.number, "these names do not repeat alike at each time")
+        raise error_at(sheet.place, header.number, "these names do not repeat alike at each time")
 
-    def rows() -> Iterator[tuple[int, list[str]]]:
-        lines = (line for line in chain(top, rest) if comment_text(line.text) is None)
-        for count, line in enumerate(lines, start=1):
-            if len(cells := split_line(line.text, delimiter)) != width:
-                raise error_at(path, line.number, f"expected {width} cells but found {len(cells)}")
+    def rows() -> Iterator[Row]:
+        for count, (number, cells) in enumerate(table.rows, start=1):
             for k, time in enumerate(groups):
                 values = cells[leading + k * len(titles) : leading + (k + 1) * len(titles)]
                 if any(value != "NaN" for value in values):  # else it is not in the domain
-                    yield line.number, [time, str(count), *cells[:leading], *values]
+                    yield number, [time, str(count), *cells[:leading], *values]
 
-    return Reshaped(header, ["t", "particle", *fixed, *titles], rows())
+    return _rewritten(sheet, header, ["t", "particle", *fixed, *titles], rows())
+
+
+def reptate(sheet: Sheet) -> CellTable | None:
+    """The first line gives the rate, and the first two columns the time and what was measured.
+
+    The names and units between them, if any, need not be as many as the columns.
+    """
+    parameters, found = sheet.top[0], _REPTATE_RATE.search(sheet.top[0].text)
+    if not found or not sheet.top[1:]:
+        return None
+    if not is_number(found[1].strip()):
+        raise error_at(sheet.place, parameters.number, f"gdot is {found[1]!r}, not a number")
+    if (table := next(tables_in(sheet._replace(top=sheet.top[1:])), None)) is None:
+        return None
+    rate = float(read_numbers([found[1].strip()]).values[0])
+    words = [[*re.findall(r"[^\s,;]+", line.text), ""] for line in table.above]
+    time_unit, unit = next((row[:2] for row in words if units.is_time(row[0])), ["s", ""])
+    is_viscosity = units.pascal_seconds(unit) or (not unit and any("eta" in row for row in words))
+    measured = "viscosity" if is_viscosity else "stress"
+    if sheet.place.endswith(".uext"):
+        flow = {"dudx": rate, "dvdy": -rate / 2, "dwdz": -rate / 2}
+        measured, caveat = (
+            "extensional viscosity",
+            "as a .uext file, it is uniaxial extension along x",
+        )
+    else:
+        flow = {"shear_rate": rate}
+        caveat = "" if sheet.place.endswith(".shear") else "gdot is taken as a rate of shear"
+    titles = [f"time [{time_unit}]", f"{measured} [{unit}]" if unit else measured]
+    titles += [f"{name} [1/s]" for name in flow]
+
+    def rows() -> Iterator[Row]:
+        rates = [spelled(value) for value in flow.values()]
+        for count, (number, cells) in enumerate(table.rows):
+            if not count and "dudx" in flow:  # a gradient's rows are not holds, so begin it at 0
+                yield number, ["0", "", *rates]
+            yield number, [*cells[:2], *rates]
+
+    return _rewritten(sheet, parameters, titles, rows(), caveat and f"{sheet.place}: {caveat}")

@@ -11,6 +11,7 @@ from spectralfp.arrays import deviator, symmetric
 from spectralfp.errors import InputError
 from spectralfp.readers.course import course_of
 from spectralfp.readers.records import Record
+from spectralfp.readers.rheometer.shear import rate_roles
 
 Selection = int | str | Iterable[int] | None
 _LISTED_IN_ERRORS = 20
@@ -67,6 +68,7 @@ def _labelled(records: list[Record], text: str, exactly: bool) -> list[Record]:
 def summary(record: Record, holds: bool | None) -> dict[str, Any]:
     """How a record was understood, or why it cannot be used."""
     header = record.table.header
+    of_rate = () if record.table.refusal else rate_roles(record)
     facts: dict[str, Any] = {
         "number": record.number,
         "label": record.label,
@@ -75,14 +77,14 @@ def summary(record: Record, holds: bool | None) -> dict[str, Any]:
         "columns": {
             column.role: {"title": column.title, "unit": column.unit}
             for column in header.columns
-            if column.role in (*header.used, "id")
+            if column.role in (*header.used, "id", "step", *of_rate)
         },
     }
     facts |= dict.fromkeys(["start", "end", "time_unit", "peak_rate", "strain", "holds", "refusal"])
     try:
         course = course_of(record, holds)
     except InputError as error:
-        return facts | {"refusal": _cause(error, record), "notes": []}
+        return facts | {"refusal": _cause(error, record), "reading": "", "notes": []}
     times, rates = course.corners()
     with np.errstate(over="ignore", invalid="ignore"):
         if rates.ndim == 3:
@@ -96,6 +98,7 @@ def summary(record: Record, holds: bool | None) -> dict[str, Any]:
         "peak_rate": float(np.abs(rates[np.r_[lasts, False] | np.r_[False, lasts]]).max()),
         "strain": strain,
         "holds": course.began is not None,
+        "reading": course.reading,
         "notes": course.notes + course.doubts,
     }
 

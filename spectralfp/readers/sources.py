@@ -5,10 +5,11 @@ To read another program's files, add a `Source` to `SOURCES`.
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from spectralfp.readers import reshaping
+from spectralfp.readers.cells import CellTable, Sheet
 from spectralfp.readers.delimited import Line
 
 # The names that hold in every file, by role. Letter case and separators do not matter.
@@ -22,6 +23,7 @@ COMMON_NAMES = {
     "z": "z",
     "viscosity": "viscosity|shear viscosity",
     "stress": "stress|shear stress",
+    "strain": "shear strain|strain",
     "normal_stress": "normal stress|N1|first normal stress difference|1st normal stress difference",
     # These tell that a step is oscillatory.
     "angular_frequency": "angular frequency|ang. frequency|omega|ω",
@@ -31,6 +33,9 @@ COMMON_NAMES = {
     "rate_amplitude": "oscillation strain rate|shear rate amplitude",
     "strain_amplitude": "oscillation strain|complex shear strain|strain amplitude",
 }
+
+# The time of a table that has no other.
+OTHER_TIMES = "elapsed time|time elapsed|run time|timestamp"
 
 
 @dataclass(frozen=True)
@@ -47,8 +52,9 @@ class Source:
         is_rheometer: Its rows are holds, and its records steps.
         labels: If each step has a table of its own: patterns for what the text above the
             header calls the test, and last the step.
+        step_name: If one table holds all steps: a pattern for a cell of `step`, and its label.
         groups_digits: It writes 1250 as 1,250 or 1.250.
-        reshape: Rewrites a file that has several records side by side.
+        reshape: Rewrites a file that is no plain table.
     """
 
     name: str
@@ -59,8 +65,9 @@ class Source:
     lookalikes: str = ""
     is_rheometer: bool = False
     labels: tuple[str, ...] = ()
+    step_name: tuple[str, str] | None = None
     groups_digits: bool = False
-    reshape: Callable[[str, list[Line], Iterator[Line]], reshaping.Reshaped | None] | None = None
+    reshape: Callable[[Sheet], CellTable | None] | None = None
 
 
 def _cell(pattern: str) -> str:
@@ -69,16 +76,22 @@ def _cell(pattern: str) -> str:
 
 
 _ANTON_PAAR_NAMES = {
-    "time": "Interval Time|Intervalle Temps|Abschnittszeit",
-    "clock": "Temps|Zeit",
-    "shear_rate": "Gradient de Cisaillement|Taux de Cisaillement|Scherrate",
-    "viscosity": "Viscosité|Viskosität",
-    "stress": "Contrainte de Cisaillement|Schubspannung",
+    "time": "Interval Time|Intervalle Temps|Abschnittszeit|インターバル時間",
+    "clock": "Temps|Zeit|時間",
+    "shear_rate": "Gradient de Cisaillement|Taux de Cisaillement|Scherrate|せん断速度",
+    "viscosity": "Viscosité|Viskosität|粘度",
+    "stress": "Contrainte de Cisaillement|Schubspannung|せん断応力",
+    "strain": "Déformation de Cisaillement|Déformation|Scherdeformation|Deformation|せん断ひずみ",
     "normal_stress": "1st Norm. Str. Diff.",
-    "angular_frequency": "Fréquence Angulaire|Pulsation|Kreisfrequenz",
-    "frequency": "Fréquence|Frequenz",
-    "modulus": "Module de Stockage|Module de Conservation|Speichermodul",
+    "angular_frequency": "Fréquence Angulaire|Pulsation|Kreisfrequenz|角周波数",
+    "frequency": "Fréquence|Frequenz|周波数",
+    "modulus": "Module de Stockage|Module de Conservation|Speichermodul|貯蔵弾性率",
 }
+# In any language: an interval's number and that of its points, above a header with a label; or
+# its number alone, above a header and a row of units in square brackets.
+_INTERVAL = r'^[^#\n]+:"?[\t,;]"?\d+"?'
+_WITH_POINTS = r'[\t,;]"?\d+[\t,;"]*\n[^\n]+:"?[\t,;]'
+_WITH_UNITS = r'[\t,;"]*\n(?:[^\n]+\n){1,2}(?:[\t,;"]+\[[^\]\n]*\]){2}'
 
 PLAIN = Source("plain table", "")
 PARAVIEW = Source(
@@ -94,7 +107,7 @@ SOURCES = (
     Source(
         "TRIOS",
         _cell(r"\[step\]|Step time|Trios version"),
-        names={"time": "Step time"},
+        names={"time": "Step time", "strain": "Strain (step)", "stress": "Stress|Stress (step)"},
         is_rheometer=True,
         labels=(r"^(?:Step name\t)?([^\t\n]+)\n(?:Number of points.*\n)?\Z",),
     ),
@@ -108,13 +121,13 @@ SOURCES = (
     ),
     Source(
         "RheoCompass",
-        _cell(r"Point No\.") + r'|^[^#\n]+:"?[\t,;]"?\d+"?[\t,;]"?\d+[\t,;"]*\n[^\n]+:"?[\t,;]',
+        _cell(r"Point No\.") + f"|{_INTERVAL}(?:{_WITH_POINTS}|{_WITH_UNITS})",
         names=_ANTON_PAAR_NAMES,
         is_rheometer=True,
         labels=(
-            r"^(?:Test|Versuch) ?:\t(.+)",
-            r"^(?:Result|Résultat|Ergebnis) ?:\t(.+)",
-            r":\t(\d+)\t\d+\n\Z",
+            r"^(?:Test|Versuch|テスト) ?:\t(.+)",
+            r"^(?:Result|Résultat|Ergebnis|結果) ?:\t(.+)",
+            r":\t(\d+)(?:\t\d+)?\n\Z",
         ),
     ),
     Source(
@@ -126,6 +139,29 @@ SOURCES = (
             "step": "Action Name",
         },
         is_rheometer=True,
+    ),
+    Source(
+        "RheoWin",
+        _cell(r"SegIndex|t_seg(?: in \w+)?|(?:ɣ̇|γ̇|GP|Á) in 1/s"),
+        names={
+            "time": "t_seg",
+            "clock": "t",
+            "step": "SegIndex",
+            "shear_rate": "ɣ̇|γ̇|GP|Á",  # the last two are from exports without Unicode
+            "viscosity": "η|Eta",
+            "stress": "τ|Tau",
+            "strain": "ɣ|γ|Gamma",
+            "frequency": "f",
+        },
+        is_rheometer=True,
+        step_name=(r"(\d+)\|\d+", r"segment \1"),
+    ),
+    Source(
+        "RepTate",
+        r"\A(?:[^\n;]+;)* *gdot *=[^\n;]+;",
+        names={"time": "time"},
+        is_rheometer=True,
+        reshape=reshaping.reptate,
     ),
     PARAVIEW,
     Source(
@@ -164,7 +200,7 @@ SOURCES = (
 def source_of(top: list[Line]) -> Source:
     """The program that wrote a file with these first lines."""
     # Rows of numbers show no mark, and are most of the text.
-    text = "\n".join(line.text[:5000] for line in top if re.search("[A-DF-Za-df-z:]", line.text))
+    text = "\n".join(line.text[:5000] for line in top if re.search(r"[^-+.,;\s\deE]", line.text))
     text = unicodedata.normalize("NFKC", text)
     flags = re.MULTILINE | re.IGNORECASE
     return next((source for source in SOURCES if re.search(source.mark, text, flags)), PLAIN)

@@ -1,4 +1,4 @@
-"""Telling apart the pathlines, probes or steps that share a table."""
+"""Telling apart the pathlines or probes that share a table."""
 
 from collections import defaultdict, deque
 from itertools import pairwise
@@ -7,10 +7,8 @@ import numpy as np
 
 from spectralfp.arrays import Array
 from spectralfp.errors import InputError
-from spectralfp.readers import units
 from spectralfp.readers.table import Table
 
-CLOCK_ROUNDING = 2e-3  # Kinexus gives its times four digits
 Part = tuple[str, Array]  # a label, and rows in the order of time
 _VAGUE_IDS = ("id", "line")  # these may number rows or stages
 
@@ -20,9 +18,7 @@ def split(table: Table) -> list[Part]:
     rows, roles = np.arange(len(table), dtype=np.int32), table.header.roles
     if len(table) < 2:
         return [("", rows)]
-    if table.naming.source.is_rheometer and "id" not in table.naming.by_hand:
-        return _steps(table, rows)
-    if is_traced(table):
+    if table.header.is_traced:
         return _traced_lines(table, rows)
     if "id" in roles and (parts := _by_id(table, rows)):
         return parts
@@ -37,35 +33,8 @@ def split(table: Table) -> list[Part]:
     return _interleaved(table, rows, times) or [("", rows)]
 
 
-def is_traced(table: Table) -> bool:
-    """Whether a stream tracer wrote the table."""
-    return any(c.role == "time" and c.name == "integrationtime" for c in table.header.columns)
-
-
 def _numbered(parts: list[Array]) -> list[Part]:
     return [(f"line {number}", rows) for number, rows in enumerate(parts, start=1)]
-
-
-def _steps(table: Table, rows: Array) -> list[Part]:
-    """A step ends where its name changes, or where its time starts again."""
-    roles, begins = table.header.roles, np.zeros(len(rows) - 1, bool)
-    if "time" in roles:
-        times = np.nan_to_num(table.whole("time"), nan=np.inf)
-        begins = (times[1:] < times[:-1]) & np.isfinite(times[:-1])
-    if {"time", "clock"} <= roles.keys() and not table.naming.source.labels:
-        # Time alone would not do: Kinexus goes over an oscillation twice, raw and averaged.
-        times, clock = (
-            table.whole(role) * units.seconds(table.header.columns[roles[role]].unit)
-            for role in ("time", "clock")
-        )
-        shifts = np.abs(np.diff(clock - times))
-        is_shifted = shifts > CLOCK_ROUNDING * np.maximum(clock[1:], clock[:-1])
-        begins = is_shifted | (begins & ~(clock[1:] < clock[:-1])) | (begins & (clock == times)[1:])
-    if "step" not in roles:
-        return [("", part) for part in np.split(rows, np.flatnonzero(begins) + 1)]
-    codes, names = table.whole("step"), list(table.texts["step"])
-    parts = np.split(rows, np.flatnonzero(begins | (np.diff(codes) != 0)) + 1)
-    return [(names[int(codes[part[0]])], part) for part in parts]
 
 
 def _by_id(table: Table, rows: Array) -> list[Part]:

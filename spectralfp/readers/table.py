@@ -3,26 +3,28 @@
 import re
 import tempfile
 import weakref
-from collections.abc import Iterator, Sequence
-from functools import cached_property
-from itertools import islice
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
 from spectralfp.arrays import Array
 from spectralfp.errors import InputError, StorageError
 from spectralfp.readers import numbers
-from spectralfp.readers.columns import FLOW_ROLES, Naming
-from spectralfp.readers.delimited import error_at
-from spectralfp.readers.table_header import Header, fits
+from spectralfp.readers.cells import CellTable
+from spectralfp.readers.clock import Clock
+from spectralfp.readers.columns import FLOW_ROLES, GRADIENTS, Header, Naming
+from spectralfp.readers.delimited import Line, error_at
+from spectralfp.readers.sources import PLAIN
 
 _BYTES_IN_MEMORY = 16 * 2**20
-_ROWS_AT_ONCE = 512
+_ROWS_AT_ONCE = 2**15
 _ROWS_FOR_MARKS = 200
 _KEPT_FAULTS = 10_000
 _TEXT_ROLES = ("id", "step")
-_GAP = re.compile(r"[-*.?]*|#.*|n/?an?|-?nan|null|none", re.IGNORECASE)
-_NO_PART_OF_FLOW = (None, "viscosity", "stress", "normal_stress")
+_WORD = re.compile(r"\D*[^\W\d]{2}\D*")
+_FREQUENCY_UNITS = ("hz", "rad/s")
 
 
 class Table:
@@ -34,6 +36,7 @@ class Table:
         starts: The first row of each line, if the file says.
         texts: By role, the words that a column's numbers stand for.
         caveats: What to tell the user about any flow made from it.
+        refusal: Why its rows could not be read, if so.
     """
 
     def __init__(self, path: str, header: Header, naming: Naming, only_flow: bool) -> None:
@@ -42,8 +45,16 @@ class Table:
         self.starts: Array | None = None
         self.texts: dict[str, dict[str, int]] = {r: {} for r in _TEXT_ROLES if r in header.roles}
         self.caveats: list[str] = []
-        skipped = _NO_PART_OF_FLOW if only_flow else ()
-        self.kept = [k for k, column in enumerate(header.columns) if column.role not in skipped]
+        self.refusal: InputError | None = None
+        self.kept = [
+            k
+            for k, column in enumerate(header.columns)
+            if column.role or not only_flow or column.unit.lower() in _FREQUENCY_UNITS
+        ]
+        roles = [header.columns[k].role for k in self.kept]
+        self.slots = {role: slot for slot, role in enumerate(roles) if role}  # within `rows`
+        self.clocks: dict[int, Clock] = {}  # by column
+        self._factors: dict[int, Fraction] = {}  # by slot
         self.ambiguous: dict[int, InputError] = {}  # by column
         self._faults: dict[tuple[int, int], str] = {}
         self._length = 0
@@ -53,10 +64,44 @@ class Table:
     def __len__(self) -> int:
         return self._length
 
+    def read_as_clock(self, role: str) -> None:
+        """Take the cells of a column as hours, minutes and seconds."""
+        position, columns = self.header.roles[role], list(self.header.columns)
+        self.clocks[position] = Clock(columns[position].unit)
+        columns[position] = columns[position]._replace(unit="s")
+        self.header = replace(self.header, columns=columns)
+        if role == "time":
+            self.caveats.append(
+                f"{self.path}: the times of {columns[position].title!r} are read as a clock's, in "
+                "seconds since 00:00:00, or with dates since the first row"
+            )
+
+    def scale_lengths(self, metres: Fraction | None) -> None:
+        """Mend what a program derived from a velocity in m/s on a mesh in another unit."""
+        if metres is None or metres == 1:
+            return
+        bare = [role for role, unit in self.header.stated_units.items() if not unit]
+        changes = {}
+        if gradients := [role for role in bare if role in GRADIENTS]:
+            self._factors |= {self.slots[role]: 1 / metres for role in gradients}
+            changes["the gradient"] = 1 / metres
+        if self.header.is_traced and "time" in bare:
+            self._factors[self.slots["time"]] = changes["IntegrationTime"] = metres
+        if not changes:
+            raise InputError(
+                f"--length-unit (length_unit=) does not apply to {self.path}, which has no "
+                "gradient or IntegrationTime without a unit"
+            )
+        scaled = " and ".join(f"{name} by {float(factor):g}" for name, factor in changes.items())
+        self.caveats.append(f"{self.path}: for velocities in m/s, multiplying {scaled}")
+
     def append(self, line_numbers: Array, columns: list[Array]) -> None:
         """Add rows, given as the values of each kept column."""
+        block = np.column_stack([*columns, line_numbers]).astype(float)
+        for slot, factor in self._factors.items():
+            block[:, slot] = block[:, slot] * factor.numerator / factor.denominator
         try:
-            self._store.write(np.column_stack([*columns, line_numbers]).astype(float).tobytes())
+            self._store.write(block.tobytes())
             self._store.flush()
         except OSError as error:
             raise StorageError(
@@ -73,29 +118,23 @@ class Table:
         runs = np.split(indices, np.flatnonzero(np.abs(np.diff(indices)) > 1) + 1)
         return np.concatenate([self.rows(run) for run in runs])
 
-    @cached_property
-    def slots(self) -> dict[str, int]:
-        """By role, where a kept column lies in `rows`."""
-        roles = [self.header.columns[k].role for k in self.kept]
-        return {role: slot for slot, role in enumerate(roles) if role}
-
     def whole(self, role: str) -> Array:
         """One column from top to bottom."""
         slot, values = self.slots[role], np.empty(len(self))
-        for start in range(0, len(self), 64 * _ROWS_AT_ONCE):
-            block = self._span(start, min(start + 64 * _ROWS_AT_ONCE, len(self)))
+        for start in range(0, len(self), _ROWS_AT_ONCE):
+            block = self._span(start, min(start + _ROWS_AT_ONCE, len(self)))
             values[start : start + len(block)] = block[:, slot]
         return values
 
-    def fault(self, row: int, column: int) -> str:
-        """Why a cell is NaN."""
+    def cell(self, row: int, column: int) -> str:
+        """The text of a cell that is no number."""
         is_known = (row, column) in self._faults or len(self._faults) < _KEPT_FAULTS
-        return numbers.why_no_number(self._faults.get((row, column), "" if is_known else "NaN"))
+        return self._faults.get((row, column), "" if is_known else "NaN")
 
     def refuse_words(self, rows: Array, column: int) -> None:
         """Where gaps are allowed, a cell such as (0.5) or 0.5* must not pass for one."""
         words = {
-            r: x for (r, k), x in self._faults.items() if k == column and not _GAP.fullmatch(x)
+            r: x for (r, k), x in self._faults.items() if k == column and not numbers.is_gap(x)
         }
         for row in rows[np.isin(rows, list(words))][:1]:
             line, title = int(self._span(row, row + 1)[0, -1]), self.header.columns[column].title
@@ -122,34 +161,38 @@ class TableFiller:
         self._other_marks: set[str] = set()
         self._doubts: dict[tuple[Table, int, str], InputError] = {}
 
-    def fill(self, table: Table, rows: Iterator[tuple[int, list[str]]]) -> Table:
-        """Add all `rows`, each a line number and cells."""
-        rows, source = _checked(table.path, table.header, rows), table.naming.source
-        while chunk := list(islice(rows, _ROWS_AT_ONCE)):
-            line_numbers, cells = [row[0] for row in chunk], [row[1] for row in chunk]
-            if source.is_rheometer and not self._other_marks:  # any of its columns may tell
-                self._other_marks = numbers.marks_proven_in(cells[:_ROWS_FOR_MARKS])
+    def fill(self, table: Table, cells: CellTable) -> None:
+        """Add all rows of `cells`."""
+        source = table.naming.source
+        for lines, columns in cells.chunks():
+            if source is not PLAIN and not self._other_marks:  # any of a program's columns may tell
+                self._other_marks = numbers.marks_proven_in([c[:_ROWS_FOR_MARKS] for c in columns])
+            if "time" in table.header.roles:
+                lines, columns = _without_remarks(cells, lines, columns, table.header.roles["time"])
             values = []
             for k in table.kept:
-                column: Sequence[str] = [row[k] for row in cells]
+                column = columns[k]
                 if source.groups_digits and len(self._other_marks) == 1:
                     column = numbers.without_thousands(column, *self._other_marks)
-                values.append(self._values(table, k, column, line_numbers))
-            table.append(np.array(line_numbers), values)
-        return table
+                values.append(self._values(table, k, column, lines))
+            table.append(np.array(lines), values)
 
     def settle_decimal_marks(self) -> None:
         """Put in doubt each column with a mark read as decimal that no other cell bears out."""
         for (table, column, mark), error in self._doubts.items():
-            # Spreadsheets that write 1250 as 1.250 put semicolons or tabs between cells.
-            presumed = set() if table.header.delimiter in ";\t" else {"."}
-            if (self._marks_of_flow or presumed or self._other_marks) != {mark}:
+            marks = self._marks_of_flow, self._other_marks
+            if not numbers.is_decimal_mark(mark, table.header.delimiter, *marks):
                 table.ambiguous.setdefault(column, error)
 
     def _values(self, table: Table, index: int, cells: Sequence[str], lines: list[int]) -> Array:
         column = table.header.columns[index]
         if (codes := table.texts.get(column.role or "")) is not None:
+            if column.role == "step" and (name := table.naming.source.step_name):
+                cells = [re.sub(*name, cell) for cell in cells]
             return np.array([codes.setdefault(cell, len(codes)) for cell in cells])
+        if index in table.clocks:
+            table.note_faults(index, values := table.clocks[index].seconds(cells), cells)
+            return values
         values, marks, doubts = numbers.read_numbers(cells)
         (self._marks_of_flow if column.role in FLOW_ROLES else self._other_marks).update(marks)
         for mark, k in doubts.items():
@@ -160,23 +203,17 @@ class TableFiller:
         return values
 
 
-def _checked(
-    path: str, header: Header, rows: Iterator[tuple[int, list[str]]]
-) -> Iterator[tuple[int, list[str]]]:
-    width, titles = len(header.columns), [column.title for column in header.columns]
-    first_length, ends_in_flow = 0, header.columns[-1].role in FLOW_ROLES
-    for line_number, cells in rows:
-        if cells[0] == titles[0] and cells[:width] == titles and header.line.text:
-            continue  # a header may be repeated
-        first_length = first_length or len(cells)
-        # One delimiter too many shifts cells unnoticed if an ignored last column was empty.
-        may_be_shifted = len(cells) != first_length and not ends_in_flow
-        if may_be_shifted or (len(cells) != width and not fits(cells, header)):
-            expected = first_length if fits(cells, header) else width
-            raise error_at(
-                path,
-                line_number,
-                f"expected {expected} cells but found {len(cells)}; a cell is empty or missing, "
-                "or a name or number holds the delimiter",
-            )
-        yield line_number, cells
+def _without_remarks(
+    table: CellTable, lines: list[int], columns: list[Sequence[str]], time: int
+) -> tuple[list[int], list[Sequence[str]]]:
+    """Take out the rows that have words for a time, as "Mean" beside the means of the columns."""
+    times = columns[time]
+    if not re.search(r"[^\W\d]{2}", "\n".join(times)):
+        return lines, columns
+    kept = []
+    for row, cell in enumerate(times):
+        if _WORD.fullmatch(cell) and not (numbers.is_gap(cell) or numbers.is_value(cell)):
+            table.remarks.append(Line(lines[row], " ".join(column[row] for column in columns)))
+        else:
+            kept.append(row)
+    return [lines[row] for row in kept], [[column[row] for row in kept] for column in columns]

@@ -70,6 +70,11 @@ def _without_signs(unit: str) -> str:
     return re.sub(r"[^\w/]", "", unicodedata.normalize("NFKC", unit))
 
 
+def is_time(unit: str) -> bool:
+    """Whether this is a known unit of time."""
+    return _plain(unit) in _SECONDS
+
+
 def is_rate(unit: str) -> bool:
     """Whether this is the reciprocal of a known unit of time."""
     return period(unit) in _SECONDS

@@ -1,16 +1,17 @@
 """Lines in .vtp and .vtk files, as the table that ParaView would write of their points."""
 
 import os
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from spectralfp.errors import InputError
-from spectralfp.readers.columns import Naming
+from spectralfp.readers.columns import Header, Naming
 from spectralfp.readers.delimited import Line
 from spectralfp.readers.sources import PARAVIEW
 from spectralfp.readers.table import Table
-from spectralfp.readers.table_header import Header
+from spectralfp.readers.titles import column_titled
 
 _POINTS_AT_ONCE = 2**15
 
@@ -20,7 +21,9 @@ def is_vtk(start: bytes) -> bool:
     return start.startswith(b"# vtk DataFile") or b"<VTKFile" in start
 
 
-def read_vtk(path: str, start: bytes, by_hand: dict[str, str], only_flow: bool) -> Table:
+def read_vtk(
+    path: str, start: bytes, by_hand: dict[str, str], only_flow: bool, metres: Fraction | None
+) -> Table:
     """The points in the order of their lines. A row's line number is that of its point."""
     data = _poly_data(path, start)
     from vtkmodules.util.numpy_support import vtk_to_numpy
@@ -39,9 +42,11 @@ def read_vtk(path: str, start: bytes, by_hand: dict[str, str], only_flow: bool) 
         else:
             columns |= {f"{name}:{k}": values[:, k] for k in range(values.shape[1])}
     naming = Naming(PARAVIEW, by_hand)
-    header = Header(Line(0, ", ".join(map(str, arrays))), "", naming.columns(list(columns)))
+    named = naming.with_positions([column_titled(title) for title in columns])
+    header = Header(Line(0, ", ".join(map(str, arrays))), "", named)
     table = Table(path, header, naming, only_flow)
     table.texts.clear()  # its ids are numbers
+    table.scale_lengths(metres)
     order = vtk_to_numpy(data.GetLines().GetConnectivityArray())
     if len(order):
         table.starts = np.unique(vtk_to_numpy(data.GetLines().GetOffsetsArray()))[:-1]
@@ -70,9 +75,9 @@ def _poly_data(path: str, start: bytes) -> Any:
         ) from None
     if b"POLYDATA" not in start and b'"PolyData"' not in start:
         raise InputError(
-            f"{path} is a VTK file, but not one of lines. In ParaView, apply Gradient and then "
-            "Stream Tracer or Particle Path, and save that as .vtp; clipped lines need "
-            "Extract Surface"
+            f"{path} is a VTK file, but not one of lines. For a steady velocity field, use "
+            "`spectralfp map`. Or, in ParaView, apply Gradient and then Stream Tracer or Particle "
+            "Path, and save that as .vtp; clipped lines need Extract Surface"
         )
     if b"<VTKFile" in start:
         reader = vtkXMLPolyDataReader()

@@ -177,7 +177,7 @@ def test_ignored_columns_are_named():
         ("t [s],dudy\nms,1/s\n0,1\n1,1\n", "line 2: the unit 'ms' stands under"),
         ("p t dudy\nms 1/s\n1 0 1\n1 1 1\n", "line 2: these units do not line up"),
         ("# t [ms],dudy [1/s]\nt,dudy\n0,1\n1,1\n", "line 1: this names other columns or units"),
-        ("# t dudy\n0 1\n1 1\n# t dvdx\n2 1\n", "line 4: this names other columns or units"),
+        ("# t dudy\n0 1\n1 1\n# t dvdx\n2 1\n", "holds 2 records; choose"),
         ("t dudy\ns 1/s\n0 1\n# ms 1/s\n2 1\n", "line 4: this names other columns or units"),
         (b"PK\x03\x04\x14", "not a text table"),
         (b"t,dudy\n0,1\n1,1\n\0\0", "not a text table"),

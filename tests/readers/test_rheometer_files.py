@@ -14,6 +14,7 @@ from spectralfp.readers.records import read_records
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:.*converted to seconds"),
+    pytest.mark.filterwarnings("ignore:.*each rate holds since the row before"),
     pytest.mark.filterwarnings("error::spectralfp.readers.course.Doubt"),
 ]
 INPUTS = ROOT / "tests" / "data" / "inputs"
