@@ -238,9 +238,11 @@ class _Scanner:
             is_row = line is first or shape.is_row(cells)
             if line is not first and (self._text or not is_row):
                 other = self._layouts.beginning_at(line, self._text)
-                if other and is_row and any(_DIVIDER.match(x.text) for x in self._text):
-                    self._next = line, _with_header_of(layout, other)
-                    return
+                if any(map(_is_divider, self._text)):
+                    if other and is_row:
+                        self._next = line, _with_header_of(layout, other)
+                        return
+                    is_row = False
                 if other and self._is_another(table, layout, other, is_row, last):
                     self._next = line, other
                     return
@@ -290,10 +292,14 @@ class _Scanner:
         self._text = []
 
 
+def _is_divider(line: Line) -> bool:
+    return comment_text(line.text) is None and bool(_DIVIDER.match(line.text))
+
+
 def _with_header_of(before: Layout, layout: Layout) -> Layout:
     """A part of a table stays under the header of the part before, unless it has its own."""
     old, new = before.heading, layout.heading
-    if old is None or (new and (new.known or not old.known)):
+    if old is None or (new and (new.known or new.delimiter == layout.delimiter)):
         return layout
     return replace(layout, heading=old)
 

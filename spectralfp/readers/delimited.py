@@ -32,6 +32,7 @@ _NUL_CELL = re.compile(r"(?<=[,;\t])\0(?=[,;\t]|$)")
 _PLAIN_CHARACTERS = str.maketrans(
     {chr(0xDC00 + byte): bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
     | dict.fromkeys("\udca0\xa0\u2007\u2009\u202f\u3000", " ")
+    | dict(zip("０１２３４５６７８９．－＋", "0123456789.-+", strict=True))
     | dict.fromkeys("\udc96−–‐‑", "-")
     | dict.fromkeys("\ufeff\u200b\u200e\u200f\u2060", "")
 )

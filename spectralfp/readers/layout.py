@@ -5,7 +5,7 @@ This is the only place that guesses a delimiter. The first row decides, with the
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,10 +13,10 @@ from spectralfp.errors import InputError
 from spectralfp.readers import units
 from spectralfp.readers.delimited import DELIMITERS, Line, comment_text, error_at, split_line
 from spectralfp.readers.numbers import is_gap, is_value
-from spectralfp.readers.titles import Column, Namer, bare_unit, column_titled
+from spectralfp.readers.titles import Column, Namer, bare_unit, column_titled, is_unit
 
-_REACH = 40  # lines above the first row in which a header of known names is looked for
-_SHORT_REACH = 4  # likewise for other names: titles, a sub-header and units
+_REACH = 40  # lines above the first row in which a header helps to choose the delimiter
+_SHORT_REACH = 4  # lines that a header of unknown names may lie above it, with units and such
 _LONGEST_UNIT = 8
 _SETTING = re.compile(r'[^\t,;|:]+:[\s,;"]+\d')  # as "Points: 20 per decade"
 _BRACKETED = r"\[[^\]]*\]|\([^)]*\)+|\{[^}]*\}"
@@ -57,6 +57,11 @@ class Layout:
         """The header, if it fits."""
         return self.heading if self.heading and self.heading.fits(self.row) else None
 
+    @property
+    def is_known(self) -> bool:
+        """Whether a header with known names fits."""
+        return self.fitting is not None and self.fitting.known > 1
+
 
 class Layouts:
     """Finds the layouts of the tables in one sheet."""
@@ -72,11 +77,16 @@ class Layouts:
         layouts = []
         for delimiter in self._delimiters:
             row = split_line(line.text, delimiter)
-            if is_label(row):
-                return None
             if len(row) > 1 and any(map(is_value, row)):
-                layouts.append(Layout(delimiter, row, self._heading(above, row, delimiter)))
-        return max(filter(_is_table, layouts), key=_layout_merit, default=None)
+                heading = self._heading(above[-_REACH:], row, delimiter)
+                layouts.append(Layout(delimiter, row, heading))
+        best = max(filter(_is_table, layouts), key=_layout_merit, default=None)
+        if best is None or best.is_known:
+            return best
+        is_header = any(heading.known > 1 for heading in self.headings(line))
+        if is_header or any(is_label(layout.row) for layout in layouts):
+            return None
+        return replace(best, heading=self._heading(above, best.row, best.delimiter))
 
     def without_rows(self, above: Sequence[Line]) -> Layout | None:
         """The layout of a header with known names that no row follows."""
@@ -101,13 +111,16 @@ class Layouts:
     def _heading(self, above: Sequence[Line], row: list[str], delimiter: str) -> Heading | None:
         """A title or a row of units may read like a header, so all lines near the row compete."""
         candidates = []
-        for distance, line in enumerate(reversed(above[-_REACH:])):
+        for distance, line in enumerate(reversed(above)):
             best = max(
                 self.headings(line),
                 key=lambda h: (h.fits(row), min(h.known, 2), h.delimiter == delimiter),
                 default=None,
             )
-            if best and (best.known > 1 or (distance < _SHORT_REACH and best.fits(row))):
+            if best is None:
+                continue
+            is_near = distance < _SHORT_REACH and not is_value(best.columns[1].title)
+            if best.known > 1 or (is_near and best.fits(row)):
                 candidates.append(best)
         return max(candidates, key=lambda h: _heading_merit(h, row, delimiter), default=None)
 
@@ -161,9 +174,8 @@ def _heading_merit(heading: Heading, row: list[str], delimiter: str) -> tuple[in
 def _layout_merit(layout: Layout) -> tuple[float, ...]:
     heading, filled = layout.fitting, [cell for cell in layout.row if cell]
     is_split_alike = heading is not None and heading.delimiter == layout.delimiter
-    is_known = heading is not None and heading.known > 1
     share = sum(map(is_value, filled)) / len(filled)
-    return is_known, is_known and is_split_alike, share, is_split_alike
+    return layout.is_known, layout.is_known and is_split_alike, share, is_split_alike
 
 
 def _is_table(layout: Layout) -> bool:
@@ -171,13 +183,15 @@ def _is_table(layout: Layout) -> bool:
     values, heading = sum(map(is_value, layout.row)), layout.fitting
     under = zip(heading.columns if heading else [], layout.row, strict=False)
     known_values = sum(is_value(cell) for column, cell in under if column.role)
+    if heading and is_label(layout.row) and is_label([c.title for c in heading.columns]):
+        return False
     if layout.delimiter != " ":
         return values > 1 or known_values > 0
     return known_values > 1 or 2 * values + known_values > len(layout.row)
 
 
 def _is_unit(cell: str) -> bool:
-    return bool(cell) and (units.is_known(cell) or bare_unit(cell) != cell)
+    return bool(cell) and (is_unit(cell) or bare_unit(cell) != cell)
 
 
 def units_in(line: Line, heading: Heading) -> list[str] | None:
@@ -191,6 +205,8 @@ def units_in(line: Line, heading: Heading) -> list[str] | None:
     else:
         cells = split_line(text, heading.delimiter)
     filled = [cell for cell in cells if cell]
+    if all(re.fullmatch("[-=_:]{2,}", cell) for cell in filled):
+        return None  # a rule under the header
     if len(cells) < 2 or is_label(cells) or (comment and any(map(is_value, cells))):
         return None
     if comment is not None or heading.delimiter == " ":  # prose must not pass for units

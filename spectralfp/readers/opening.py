@@ -88,7 +88,7 @@ class _Reader:
             if found.misfit and not header.has_flow:
                 table = Table(found.place, header, naming, self._only_flow)
                 table.refusal = found.misfit
-            elif header.used or (source.labels and (header.roles or _has_units(found))):
+            elif header.used or (source.labels and _is_step(header)):
                 table = self._filled(found, header, naming)
             else:
                 self._skip(found, header, follows=len(self._tables) > count)
@@ -140,9 +140,10 @@ def _header(found: CellTable, naming: Naming) -> Header:
     return Header(found.header or Line(0, ""), found.delimiter, named)
 
 
-def _has_units(found: CellTable) -> bool:
-    """Which tells a step in an unknown language from a list of settings."""
-    return sum(bool(column.unit) for column in found.columns) > 1
+def _is_step(header: Header) -> bool:
+    """Readings tell a step from a list of settings; in an unknown language, their units do."""
+    has_readings = bool(header.roles.keys() - {"id", "x", "y", "z"})
+    return has_readings or sum(bool(column.unit) for column in header.columns) > 1
 
 
 class _Labels:

@@ -25,7 +25,7 @@ class RowShape:
     def is_row(self, cells: list[str]) -> bool:
         """Whether a line is a row, if a damaged one, and no remark or header."""
         filled, is_wide = [cell for cell in cells if cell], len(cells) >= self._shortest
-        if not filled or (is_label(cells) and not is_label(self._first)):
+        if not filled or (is_label(cells) and not self._is_like_first(cells)):
             return False
         if is_wide and is_value(cells[self._numeric[0]]):
             return True
@@ -34,6 +34,13 @@ class RowShape:
             return is_value(filled[0]) and 2 * values >= len(filled)
         under_numbers = [cells[k] for k in self._numeric if k < len(cells)]
         return values >= max(1, sum(not (is_value(c) or is_gap(c)) for c in under_numbers))
+
+    def _is_like_first(self, cells: list[str]) -> bool:
+        """Whether a row has words and numbers just where the first one has."""
+        pairs = list(zip(cells, self._first, strict=False))[: self._shortest]
+        return len(pairs) == self._shortest and all(
+            bool(cell) == bool(first) and is_value(cell) == is_value(first) for cell, first in pairs
+        )
 
     def fitted(self, rows: Iterator[Row]) -> Iterator[Row]:
         """The rows, without remarks beside them, and with the empty cells that they leave off."""

@@ -142,7 +142,7 @@ SOURCES = (
     ),
     Source(
         "RheoWin",
-        _cell(r"SegIndex|t_seg(?: in \w+)?|(?:ɣ̇|γ̇|GP|Á) in 1/s"),
+        _cell(r"Seg[_ ]?Index|t[_ ]seg(?: in \w+)?|(?:ɣ̇|γ̇|GP|Á) in 1/s"),
         names={
             "time": "t_seg",
             "clock": "t",

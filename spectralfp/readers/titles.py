@@ -11,8 +11,8 @@ from spectralfp.readers import units
 _NAME_SEPARATOR = re.compile(r"(?<=\w)[\s_./-]+(?=\w)")  # a leading minus is part of the name
 _WITH_UNIT = re.compile(r"([^\[({]*(?:\([\w ,]*\)(?=\s*[\[({]))?)\s*[\[({](.*)[\])}]", re.DOTALL)
 _BRACKETS_OF_NAME = re.compile(r"d\(\w, ?\w\)|grad\(U\)|Time \((action|sequence|sample)\)")
-_IN_UNIT = re.compile(r"(.+) in (\S+)")
-_OTHER_UNIT = re.compile(r"[mkM]?Pa\W?s?|cP|[μnmc]?m|\w+/\w+|%|°\w?|K")
+_IN_UNIT = re.compile(r"(.+)[ _]in[ _](\S+)", re.IGNORECASE)
+_OTHER_UNIT = re.compile(r"[mkM]?Pa\W?s?|cP|[μnmc]?m|\w+/\w+|%|°\w?|K", re.IGNORECASE)
 
 
 class Column(NamedTuple):
@@ -42,9 +42,14 @@ def column_titled(title: str) -> Column:
     if (match := _WITH_UNIT.fullmatch(bare)) and not _BRACKETS_OF_NAME.fullmatch(bare):
         return Column(title, plain_name(match[1].strip(" _")), match[2].strip())
     match = _IN_UNIT.fullmatch(bare)
-    if match and (units.is_known(match[2]) or _OTHER_UNIT.fullmatch(match[2])):
+    if match and is_unit(match[2]):
         return Column(title, plain_name(match[1]), match[2])
     return Column(title, plain_name(bare), "")
+
+
+def is_unit(text: str) -> bool:
+    """Whether a word is one of the units that our readers meet."""
+    return units.is_known(text) or bool(_OTHER_UNIT.fullmatch(text))
 
 
 def bare_unit(cell: str) -> str:

@@ -85,6 +85,21 @@ def test_what_is_skipped_is_told(text, told):
         assert read(text) == RAMP
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t,shear_rate\n" + "# a long note\n" * 100 + "0,1.5\n2,-3\n",
+        "t,shear_rate\n0,1.5\n# interval: 2\n2,-3\n",
+        "t,shear_rate,1,2\n0,1.5,7,7\n2,-3,7,7\n",
+        "note,t,shear_rate\nsee:,0,1.5\nalso:,2,-3\n",
+        "| t | shear_rate |\n|---|---|\n| 0 | 1.5 |\n| 2 | -3 |\n",
+        "Shear rate,5,1/s\nGap,1,2\nt  shear_rate\n--  ---\n0  1.5\n2  -3\n------\n",
+    ],
+)
+def test_text_that_resembles_rows_or_headers(text):
+    assert read(text) == RAMP
+
+
 def test_a_row_that_holds_only_a_result_is_skipped():
     flow = sfp.read_flow_table(INPUTS / "side_results.txt", columns={"shear_rate": 2}, holds=True)
     assert flow == sfp.flows.table([0, 60, 60, 120, 120, 180], shear_rates=[10, 10, 20, 20, 10, 10])

@@ -99,6 +99,11 @@ def test_a_rate_from_a_strain_that_counts_from_the_step_or_from_the_test(second)
     close([rate(flow, time) for time in (1, 100, 120.5, 121.5)], [0.1, 0.1, 3, 3], 1e-12)
 
 
+def test_a_ramp_without_a_strain_is_doubted():
+    with pytest.warns(sfp.Notice, match="holds miss its strain by 20%"):
+        read(trios("Flow ramp - 1", Step_time=["s", 1, 2, 3], Shear_rate=["1/s", 1, 2, 3]))
+
+
 def test_a_strain_of_unknown_origin_or_unit_is_pointed_out():
     with pytest.warns(sfp.Notice, match="may be left from earlier steps"):
         read(trios(Step_time=["s", 1, 2], Strain=["%", 9000, 9100]))
@@ -150,6 +155,18 @@ def test_intervals_in_an_unknown_language_keep_their_holds_with_or_without_heade
         text = f"Jakso:\t1\n{header}1\t2\t5\n2\t4\t6\n\nJakso:\t2\n{again}1\t7\t1\n2\t8\t2\n"
         flow = read(text, columns={"time": 2, "shear_rate": 3}, select="interval 2")
         assert (flow.end, strain(flow)) == (4, 5)
+
+
+def test_a_step_of_unknown_columns_does_not_take_the_header_before_it():
+    text = trios(Step_time=["s", 1], Shear_rate=["1/s", 4]) + trios(Heat=["°C", 2], Gap=["mm", 5])
+    with pytest.raises(sfp.InputError, match="no usable columns"):
+        read(text, select=2)
+
+
+def test_a_setting_as_wide_as_the_step_before_is_no_row():
+    columns = {"Step_time": ["s", 1], "Shear_rate": ["1/s", 4]}
+    text = trios(**columns) + trios("Hold - 2\nNumber of points\t1", **columns)
+    assert strain(read(text, select="Hold")) == 4
 
 
 def test_reptate_gives_its_own_rate_and_what_was_measured():

@@ -155,7 +155,21 @@ def shear_of(
     if strain.is_measured and (mismatch := strain.mismatch(_corners(shear, times))):
         advice = '; to take the rate from the strain, give --columns "shear_rate=none,stress=none"'
         shear.doubts.append(mismatch + ("" if roles == ("strain",) else advice))
+    if holds is None and not strain.is_measured and "ramp" in record.label.casefold():
+        shear.doubts += _doubts_about_ramp(shear, times)
     return shear
+
+
+def _doubts_about_ramp(shear: Shear, times: Array) -> list[str]:
+    """A ramp's rates may be instants, which only a column of strain would show."""
+    as_read = Strain(times, _corners(shear, times).strain_at(times))
+    if not as_read.is_measured or not as_read.mismatch(Corners(times, shear.rates)):
+        return []
+    share = as_read.miss(Corners(times, shear.rates))
+    return [
+        f"if the rates of this ramp are instants, holds miss its strain by {share:.0%}; export the "
+        "strain too, or give --linear (holds=False)"
+    ]
 
 
 def _corners(shear: Shear, times: Array) -> Corners:
