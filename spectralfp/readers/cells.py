@@ -164,7 +164,7 @@ class _Scanner:
             if before and before.header and table.header == before.header:
                 table.columns = list(before.columns)  # with their units
             before = table
-            shape = RowShape(table.place, table.columns, layout, is_grid=bool(self._sheet.name))
+            shape = RowShape(table.place, table.columns, layout, self._is_grid(layout))
             rows = self._rows(table, layout, shape, first)
             table.rows = chain(table.rows, shape.fitted(rows))
             yield table
@@ -187,12 +187,15 @@ class _Scanner:
         if len(self._text) > 2 * TOP_LINES:
             del self._text[TOP_LINES // 2 : -TOP_LINES]
 
+    def _is_grid(self, layout: Layout) -> bool:
+        """Whether the cells are a workbook's own, which no stray delimiter can have shifted."""
+        return bool(self._sheet.name) and layout.delimiter == "\t"
+
     def _table(self, layout: Layout) -> CellTable:
         place, above, self._text = self._sheet.place, self._text, []
         columns = untitled(len(trimmed(layout.row)))
         table = CellTable(place, above, None, columns, layout.delimiter, iter([]))
-        heading = layout.heading if self._sheet.name else None  # its cells cannot have shifted
-        if heading := layout.fitting or (heading if layout.delimiter == "\t" else None):
+        if heading := layout.heading if self._is_grid(layout) else layout.fitting:
             table.header, table.columns = heading.line, list(heading.columns)
             try:
                 table.columns = list(with_units(place, heading, above, self._names))
@@ -213,9 +216,8 @@ class _Scanner:
         for line in table.above[-_SECOND_HEADER_REACH:]:
             for other in self._layouts.headings(line) if line != heading.line else []:
                 is_alike = [c.role for c in other.columns] == [c.role for c in table.columns]
-                if is_alike and any(
-                    map(_is_other_unit, table.columns, [c.unit for c in other.columns])
-                ):
+                stated = [column.unit for column in other.columns]
+                if is_alike and any(map(_is_other_unit, table.columns, stated)):
                     raise error_at(table.place, line.number, _OTHER_UNITS)
 
     def _rows(
@@ -236,6 +238,8 @@ class _Scanner:
                 continue
             cells = delimited.split_line(line.text, delimiter)
             is_row = line is first or shape.is_row(cells)
+            if is_row and all(map(_is_counting_comment, self._text)):
+                self._text.clear()
             if line is not first and (self._text or not is_row):
                 other = self._layouts.beginning_at(line, self._text)
                 if any(map(_is_divider, self._text)):
@@ -290,6 +294,11 @@ class _Scanner:
             if comment_text(line.text) is None:
                 table.remarks.append(line)
         self._text = []
+
+
+def _is_counting_comment(line: Line) -> bool:
+    """Such as "# step 12", which is no header. It may follow every row, so the test is quick."""
+    return comment_text(line.text) is not None and bool(re.search(r"\s\d+(\s|$)", line.text))
 
 
 def _is_divider(line: Line) -> bool:

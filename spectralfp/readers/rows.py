@@ -16,7 +16,7 @@ class RowShape:
 
     def __init__(self, place: str, columns: list[Column], layout: Layout, is_grid: bool) -> None:
         self._place, self._width, self._first = place, len(columns), layout.row
-        self._is_grid = is_grid and layout.delimiter == "\t"
+        self._is_grid = is_grid
         self._numeric = [k for k, cell in enumerate(layout.row) if is_value(cell)]
         known = [k for k, column in enumerate(columns) if column.role]
         self._shortest = min(max(self._numeric + known) + 1, self._width)
