@@ -104,3 +104,19 @@ def wait_until(condition, process, seconds=120):
         assert process.poll() is None, f"the run ended too early: {process.communicate()}"
         assert time.monotonic() < deadline
         time.sleep(0.02)
+
+
+def workbook(cells=(), **sheets):
+    """Save sheets of rows, with single `cells` on the last."""
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    for cell, value in dict(cells).items():
+        sheet[cell] = value
+    book.save("book.xlsx")
+    return "book.xlsx"

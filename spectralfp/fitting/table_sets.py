@@ -12,15 +12,18 @@ from spectralfp.fitting.data import MEASURABLE, OBSERVABLES
 from spectralfp.fitting.units import in_standard_unit
 from spectralfp.model import flows
 from spectralfp.model.flow import Flow
-from spectralfp.readers import steps, units
-from spectralfp.readers.columns import FLOW_ROLES, column_titled
+from spectralfp.readers import units
+from spectralfp.readers.columns import FLOW_ROLES
 from spectralfp.readers.course import Course, Doubt, course_of
 from spectralfp.readers.exposures import per_angstrom
 from spectralfp.readers.flow_table import check_plane, joined
 from spectralfp.readers.pitfalls import NoColumns
 from spectralfp.readers.records import Columns, Measured, Record, read_records
+from spectralfp.readers.rheometer.oscillation import refuse_oscillation
+from spectralfp.readers.rheometer.shear import has_own_flow
 from spectralfp.readers.selection import Selection, selected
 from spectralfp.readers.sources import PLAIN
+from spectralfp.readers.titles import column_titled
 
 _RATE_STEP = 0.03  # a rate that mostly changes by more from row to row is swept, not held
 _JUST_BEFORE = 1e-9  # of a hold
@@ -55,6 +58,8 @@ def read_measurements(
     run: list[tuple[Record, Course]] = []  # a rheometer's steps that follow each other
     for record in selected(path, records, select, holds):
         _refuse_lacking(record)
+        for caveat in record.table.caveats:
+            warn(caveat, Notice)
         along = strain or (None if steady else _strain_at_one_rate(record))
         is_steady = not along and _is_steady(record, steady)
         found, flow = _measured(record, named, is_steady, along), None
@@ -62,7 +67,7 @@ def read_measurements(
             places, flow = {"strain": _strains(record, along)}, _held_flow(record, shear_plane)
         elif is_steady:
             places = {"shear_rate": _steady_rates(record)}
-        elif record.table.header.has_flow:
+        elif has_own_flow(record):
             run = run if run and record.previous is run[-1][0] else []
             run.append((record, course := course_of(record, holds)))
             check_plane(path, course, shear_plane)
@@ -76,6 +81,8 @@ def read_measurements(
             warn(
                 f"{record.place} is a time series in its own flow, from time {flow.start:g}", Notice
             )
+            if course.reading:
+                warn(f"{record.place}: {course.reading}", Notice)
             for doubt in course.doubts:
                 warn(f"{record.place}: {doubt}", Doubt)
         else:
@@ -97,7 +104,7 @@ def _refuse_twins(named: Mapping[str, str]) -> None:
 
 def _records(path: str, roles: dict[str, str | int]) -> tuple[list[Record], str | None]:
     """Also the role of the strain, if the reader has been given that for a time."""
-    if "strain" in roles:
+    if str(roles.get("strain", "none")).lower() != "none":
         if "time" in roles:
             raise InputError("columns may name a time or a strain, not both")
         strain = roles.pop("strain")
@@ -156,7 +163,7 @@ def _is_steady(record: Record, steady: bool | None) -> bool:
     header = record.table.header
     if steady is not None or not {"time", "shear_rate"} <= header.roles.keys():
         return "time" not in header.roles if steady is None else steady
-    if not (record.table.naming.source.is_rheometer or record.has("viscosity")):
+    if not (record.is_step or record.has("viscosity")):
         return False
     rates = record.column("shear_rate").values
     rates = rates[np.isfinite(rates)]
@@ -172,8 +179,7 @@ def _is_steady(record: Record, steady: bool | None) -> bool:
 
 
 def _steady_rates(record: Record) -> Array:
-    block = record.table.rows(record.rows)
-    steps.refuse_oscillation(record, {r: block[:, k] for r, k in record.table.slots.items()})
+    refuse_oscillation(record)
     return _in_seconds(record, "shear_rate")
 
 
@@ -205,9 +211,8 @@ def _times(record: Record, course: Course, whole: Course) -> Array:
     is_before_jump = np.r_[np.diff(times) == 0, False] | (course.began is not None)
     spacings = np.diff(times, prepend=times[0] - course.times[0] + course.corners()[0][0])
     times = np.maximum(times - _JUST_BEFORE * spacings * is_before_jump, whole.corners()[0][0])
-    of_flow = [record.column(role).values for role in record.table.header.used]
     found = np.full(len(record.rows), np.nan)
-    found[np.isfinite(of_flow).all(axis=0)] = times
+    found[course.rows] = times
     return found
 
 

@@ -98,19 +98,27 @@ class _ArrayLine(NamedTuple):
 
 
 def surveyed(
-    source: PathLike | Iterable[LineArrays], select: Selection, columns: Columns, plane: str
+    source: PathLike | Iterable[LineArrays],
+    select: Selection,
+    columns: Columns,
+    plane: str,
+    length_unit: str | None,
 ) -> Survey:
     """Take the lines in, and tell the user now what is doubtful about them."""
     if isinstance(source, str | os.PathLike):
         path = os.fspath(source)
-        return _looked_over(_from_file(path, select, columns), path, "record", plane)
+        return _looked_over(_from_file(path, select, columns, length_unit), path, "record", plane)
+    if length_unit is not None:
+        raise InputError("length_unit is for files; pass times and gradients in units that agree")
     if select is not None or columns is not None:
         raise InputError("select and columns are for files; pass only the lines that you want")
     return _looked_over(_from_arrays(source), "the list of lines", "line", plane)
 
 
-def _from_file(path: str, select: Selection, columns: Columns) -> dict[int, Line]:
-    records = read_records(path, columns, only_flow=True)
+def _from_file(
+    path: str, select: Selection, columns: Columns, length_unit: str | None
+) -> dict[int, Line]:
+    records = read_records(path, columns, only_flow=True, length_unit=length_unit)
     if select is not None:
         records = list(dict.fromkeys(selected(path, records, select, None)))
     if len(records) > MAX_LINES:
@@ -118,7 +126,7 @@ def _from_file(path: str, select: Selection, columns: Columns) -> dict[int, Line
             f"{len(records):,} lines are past the limit of {MAX_LINES:,}; take a range of them "
             "with --select (select=)"
         )
-    if any(record.table.naming.source.is_rheometer for record in records):
+    if any(record.is_step for record in records):
         raise InputError(f"{path} holds a rheometer's steps, not pathlines; use evolve")
     return {record.number: _FileLine(record) for record in records}
 

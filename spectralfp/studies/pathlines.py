@@ -40,6 +40,7 @@ def pathlines(
     resume: bool = False,
     overwrite: bool = False,
     time_limit: float | None = None,
+    length_unit: str | None = None,
 ) -> Pathlines:
     """Follow the orientation along every line, with results at each of its points.
 
@@ -70,7 +71,7 @@ def pathlines(
         raise InputError(f"{out} is the file that is read; choose another name for the output")
     with output.claimed("pathlines"):
         follower = Follower(problem, initial, tol)
-        survey = surveyed(path, select, columns, plane)
+        survey = surveyed(path, select, columns, plane, length_unit)
         if is_drawn and not survey.has_positions:
             cure = 'name them, as in --columns "x=X,y=Y,z=Z"' if file else "give them"
             raise InputError(

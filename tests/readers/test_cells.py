@@ -1,17 +1,18 @@
 """Tables that a person can read, however untidy: as cells, as flows and as directions."""
 
+import csv
 import datetime
 import zipfile
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT, close
+from support import ROOT, close, evolve, workbook
 
 import spectralfp as sfp
+from spectralfp.cli import main
 from spectralfp.readers.cells import read_cells
 from spectralfp.readers.directions import read_directions
 from spectralfp.readers.titles import namer
@@ -25,19 +26,6 @@ RAMP_ROWS = [["time [s]", "shear_rate [1/s]"], [0, 1.5], [2, -3]]
 def read(text, **options):
     Path("flow.csv").write_text(text)
     return sfp.read_flow_table("flow.csv", **options)
-
-
-def workbook(cells=(), **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    for cell, value in dict(cells).items():
-        sheet[cell] = value
-    book.save("book.xlsx")
-    return "book.xlsx"
 
 
 @given(data=st.data())
@@ -193,6 +181,25 @@ def test_a_mesh_in_mm_with_velocities_in_metres_per_second():
         read("t,dudy [1/s]\n0,1\n1,1\n", length_unit="mm")
     with pytest.raises(sfp.InputError, match="must be m, cm, mm, um or nm, not 'inch'"):
         read("t,dudy\n0,1\n1,1\n", length_unit="inch")
+
+
+def test_pathlines_take_the_unit_of_length_and_keep_their_positions():
+    options = [
+        "--length-unit",
+        "mm",
+        "--beta",
+        "0.8",
+        "--diffusion",
+        "0.3",
+        "--tol",
+        "1e-6",
+        "--out",
+        "a.csv",
+    ]
+    assert main(["pathlines", str(INPUTS / "mesh_in_mm.csv"), *options]) == 0
+    *_, last = csv.DictReader(Path("a.csv").read_text().splitlines())
+    expected = evolve(sfp.Problem.shear(beta=0.8, diffusion=0.3, rate=2), [1]).a2[0, 0, 1]
+    close([float(last[name]) for name in ("time", "x", "a2_xy")], [1, 2, expected], 1e-6)
 
 
 def test_fibres_of_a_scan():

@@ -3,11 +3,10 @@
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT, close
+from support import ROOT, close, workbook
 
 import spectralfp as sfp
 from spectralfp.readers.records import read_records
@@ -169,17 +168,6 @@ def test_trios_steps_in_any_order_of_columns(data):
         lines += ["[step]", f"Peak hold - {number}", *(delimiter.join(map(str, r)) for r in rows)]
         expected += [(0.5 * seconds, rate) for rate in rates]
     assert holds(read("\n".join(lines), select=f"1-{number}")) == expected
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save("book.xlsx")
-    return "book.xlsx"
 
 
 def test_a_workbook_reads_as_its_text_does():

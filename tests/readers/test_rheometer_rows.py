@@ -11,6 +11,7 @@ from support import ROOT, close
 
 import spectralfp as sfp
 from spectralfp.cli import main
+from spectralfp.fitting.data import curves_of
 from spectralfp.readers.records import read_records
 
 pytestmark = [
@@ -177,6 +178,20 @@ def test_reptate_gives_its_own_rate_and_what_was_measured():
     close(read_records("a.shear")[0].column("stress").values, [7, 8], 0)
     flow = read(text, "a.uext")
     close([flow.gradient(0), flow.gradient(4)], [sfp.flows.uniaxial(0.5).gradient()] * 2, 0)
+
+
+@pytest.mark.parametrize(
+    ("name", "rate_of_file", "times", "values"),
+    [
+        ("reptate.shear", 2, [0.5, 1, 1.5], [3, 4.5, 4.8]),
+        ("trios_growth_without_rate.txt", 20, [1, 2, 3], [8, 10, 9]),
+    ],
+)
+def test_a_start_up_is_data_in_its_own_flow(name, rate_of_file, times, values):
+    (data,) = sfp.read_data(INPUTS / name)
+    (curve,) = curves_of(data)
+    close([curve.places["time"], curve.values], [times, values], 1e-8)
+    close([rate(data.flow, 0), rate(data.flow, 1.2)], [rate_of_file] * 2, 1e-12)
 
 
 def test_a_reading_that_is_not_the_plain_one_is_told(capsys):
