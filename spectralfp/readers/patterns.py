@@ -146,12 +146,15 @@ def _names_qx(table: CellTable) -> bool:
 
 def _tables(path: str, by_hand: ByHand) -> list[dict[str, Stated]]:
     """Those that hold scattering. A preamble has short tables of its own."""
-    found, refusal = [], InputError(f"{path} has no rows of numbers")
+    found: list[dict[str, Stated]] = []
+    refusal = InputError(f"{path} has no rows of numbers")
     for table in read_cells(path, _namer(by_hand)):
         table.columns = _columns(table, by_hand)
         roles = table.roles()
         if not _is_scattering(table.columns) or by_hand.keys() - roles.keys():
             refusal = _refusal(table, by_hand)
+            if found:  # it may be the rest of the pattern, under a remark that passes for a header
+                warn(f"skipping a later table: {refusal}", Notice)
             continue
         if twice := [c.title for c in table.columns if not c.role and _is_twin(c, table.columns)]:
             raise InputError(f"{table.place} has two columns {twice[0]!r}; choose with --columns")

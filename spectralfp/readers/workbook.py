@@ -22,6 +22,14 @@ _CELL = re.compile(
     rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]+)(\d+)"[^>]*?(?:/>|>.*?</(?:\w+:)?c>)', re.DOTALL
 )
 _ADDRESS = re.compile(rb'c\s[^>]*?\br="([A-Z]+)(\d+)"[^>/]*>')  # of a cell that is not empty
+# An .ods file writes a run of empty rows or cells once, with its count.
+_EMPTY_ROWS = re.compile(
+    rb'(number-rows-repeated=")\d{5,}(?="[^>]*>\s*(?:<table:table-cell(?![^>]*value)[^>]*/>\s*)*'
+    rb"</table:table-row>)"
+)
+_EMPTY_CELLS = re.compile(
+    rb'(<table:table-cell(?![^>]*value)[^>]*number-columns-repeated=")\d{4,}(?="[^>]*/>)'
+)
 
 
 def sheets(path: str, file: io.BufferedReader) -> Iterator[tuple[str, Iterator[Line]]]:
@@ -49,6 +57,9 @@ def _without_far_cells(path: str, content: bytes) -> bytes:
         names = archive.namelist()
         sheet_names = [name for name in names if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)]
         cut = {name: xml for name in sheet_names if (xml := _cut(path, archive.read(name)))}
+        if "content.xml" in names:
+            document = _EMPTY_ROWS.sub(rb"\g<1>%d" % _FAR_ROWS, archive.read("content.xml"))
+            cut["content.xml"] = _EMPTY_CELLS.sub(rb"\g<1>%d" % _FAR_COLUMNS, document)
         if not cut:
             return content
         with zipfile.ZipFile(smaller := io.BytesIO(), "w") as copy:

@@ -144,6 +144,31 @@ def test_a_cell_beside_or_far_from_a_table_is_passed_over(cell, value):
     assert sfp.read_flow_table(workbook({cell: value}, Data=RAMP_ROWS)) == RAMP
 
 
+def test_a_far_cell_in_an_open_document():
+    def row(*values, before=""):
+        cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+        return f"<table:table-row>{before}{''.join(map(cell.format, values))}</table:table-row>"
+
+    rows = "".join(row(*values) for values in RAMP_ROWS)
+    rows += '<table:table-row table:number-rows-repeated="1048000">'
+    rows += "<table:table-cell/></table:table-row>"
+    rows += row("x", before='<table:table-cell table:number-columns-repeated="16000"/>')
+    with zipfile.ZipFile("a.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        book.writestr("content.xml", f'<table:table table:name="Data">{rows}</table:table>')
+    assert sfp.read_flow_table("a.ods") == RAMP
+
+
+def test_rows_lost_under_a_remark_that_passes_for_a_header_are_told():
+    Path("a.dat").write_text("Qx Qy I\n0.3 0.1 5\n0.4 0.1 5\ndetector was moved\n0.1 0.2 6\n")
+    with pytest.warns(sfp.Notice, match="skipping a later table"):
+        sfp.read_data("a.dat", shear_rate=1)
+    Path("a.txt").write_text("1 0 0\n0.6 0.8 0\nsecond slice begins\n0 0 1\n")
+    with pytest.warns(sfp.Notice, match="skipping a later table"):
+        read_directions("a.txt")
+
+
 def test_a_table_may_begin_anywhere_on_its_sheet():
     cells = {"C5": "t", "D5": "a", "C6": 0, "D6": 1.5, "C7": 2, "D7": -3}
     assert sfp.read_flow_table(workbook(cells, Data=[]), columns={"shear_rate": 4}) == RAMP
