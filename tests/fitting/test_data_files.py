@@ -11,21 +11,10 @@ import pytest
 from support import ROOT, close, evolve, run, steady
 
 import spectralfp as sfp
-from spectralfp.cli import main
 from spectralfp.fitting.data import curves_of
 
 shear = sfp.Problem.shear
 INPUTS = ROOT / "tests" / "data" / "inputs"
-
-
-@pytest.fixture
-def call(capsys):
-    def printed(command, status=0):
-        assert main(command.split()) == status, capsys.readouterr().err
-        out, err = capsys.readouterr()
-        return json.loads(out) if "--json" in command else out + err
-
-    return printed
 
 
 def write(name, top, *columns, delimiter=","):
