@@ -103,19 +103,17 @@ def _refuse_twins(named: Mapping[str, str]) -> None:
 
 
 def _records(path: str, roles: dict[str, str | int]) -> tuple[list[Record], str | None]:
-    """Also the role of the strain, if the reader has been given that for a time."""
-    if str(roles.get("strain", "none")).lower() != "none":
-        if "time" in roles:
-            raise InputError("columns may name a time or a strain, not both")
-        strain = roles.pop("strain")
-        attempts = [(roles | {"time": strain}, "time")]
-    else:
-        attempts = [(roles, "")]
-        if "time" not in roles and not Path(path).is_fifo():  # which can be read only once
-            attempts += [(roles | {"time": title}, "time") for title in _STRAINS]
+    """Also the role that holds the strain, if that stands in for a time which the file lacks."""
+    attempts: list[tuple[dict[str, str | int], str | None]] = [(roles, None)]
+    if "time" not in roles:
+        others = {role: name for role, name in roles.items() if role != "strain"}
+        titles = [roles["strain"]] if "strain" in roles else list(_STRAINS)
+        attempts += [(others | {"time": title}, "time") for title in titles]
+    if Path(path).is_fifo():  # which can be read only once
+        attempts = attempts[-1:] if "strain" in roles else attempts[:1]
     for by_hand, role in attempts:
         try:
-            return read_records(path, by_hand), role or None
+            return read_records(path, by_hand), role
         except NoColumns:
             continue
     raise InputError(

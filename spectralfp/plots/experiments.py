@@ -143,7 +143,8 @@ def _series(points: Points, along: str, names: list[str]) -> list[_Series]:
     others = [n for n in (*MOMENTS, "q", "azimuth") if n in points and n != along]
     keys = np.nan_to_num([points[name] for name in ("set", *others)], nan=np.inf)
     order = np.lexsort(keys[::-1])
-    groups = np.split(order, np.flatnonzero(np.diff(keys[:, order]).any(axis=0)) + 1)
+    is_new = (keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0)
+    groups = np.split(order, np.flatnonzero(is_new) + 1)
     firsts = [rows[0] for rows in groups if len(rows)]
     varying = [
         name for name, values in zip(others, keys[1:], strict=True) if len(set(values[firsts])) > 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from spectralfp.errors import InputError, Notice, warn
 from spectralfp.readers import delimited
-from spectralfp.readers.cells import CellTable, read_cells, sheets, tables_in
+from spectralfp.readers.cells import CellTable, Sheet, sheets, tables_in
 from spectralfp.readers.delimited import comment_text
 from spectralfp.readers.exposures import Exposure, Stated, exposure_of
 from spectralfp.readers.titles import Column, Namer, give_by_hand, is_position, namer
@@ -60,7 +60,7 @@ def is_pattern(path: str, by_hand: ByHand | None = None) -> bool:
             return True
         try:
             for sheet in sheets(path, file):
-                tables = tables_in(sheet._replace(rest=iter([])), _namer({}))
+                tables = tables_in(_without_preamble(sheet)._replace(rest=iter([])), _namer({}))
                 if any(_UNNAMED.fullmatch(line.text) for line in sheet.top) or any(
                     _is_scattering(_columns(table, {})) or _names_qx(table) for table in tables
                 ):
@@ -144,11 +144,24 @@ def _names_qx(table: CellTable) -> bool:
     return any(re.search(r"(?i)\bQx\b.*\bQy\b", line.text) for line in table.above)
 
 
+def _without_preamble(sheet: Sheet) -> Sheet:
+    """NIST's has tables of its own, above the sentence that names the columns."""
+    texts = (comment_text(line.text) or line.text for line in sheet.top)
+    first = next((k for k, text in enumerate(texts) if _SENTENCE.search(text)), 0)
+    return sheet._replace(top=sheet.top[first:])
+
+
+def _cell_tables(path: str, by_hand: ByHand) -> Iterator[CellTable]:
+    with delimited.opened(path) as file:
+        for sheet in sheets(path, file):
+            yield from tables_in(_without_preamble(sheet), _namer(by_hand))
+
+
 def _tables(path: str, by_hand: ByHand) -> list[dict[str, Stated]]:
-    """Those that hold scattering. A preamble has short tables of its own."""
+    """Those that hold scattering. A single row beside longer tables belongs to a preamble."""
     found: list[dict[str, Stated]] = []
     refusal = InputError(f"{path} has no rows of numbers")
-    for table in read_cells(path, _namer(by_hand)):
+    for table in _cell_tables(path, by_hand):
         table.columns = _columns(table, by_hand)
         roles = table.roles()
         if not _is_scattering(table.columns) or by_hand.keys() - roles.keys():

@@ -85,7 +85,7 @@ def test_nists_whole_file():
             {"qx": 0.01, "qy": 0.02, "I": 3},
         ),
         (
-            "#Qx (1/A)\tQy (1/A)\tI (1/cm)\tdI (1/cm)\tdQx (1/A)\tdQy (1/A)\n.1\t.2\t3\t1\t.01\t.02",
+            "#Qx (1/A)\tQy (1/A)\tI (1/cm)\tdI\tdQx (1/A)\tdQy (1/A)\n.1\t.2\t3\t1\t.01\t.02",
             {},
             {"qx": 0.1, "qy": 0.2, "sigma_x": 0.01, "sigma_y": 0.02, "I": 3, "dI": 1},
         ),

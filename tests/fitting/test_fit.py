@@ -226,7 +226,8 @@ def test_columns_that_symmetry_leaves_at_rounding_do_not_outweigh_the_rest():
     assert fit.noise["a2_xz"] > 1e-9
 
 
-def test_a_slice_of_the_calibration_study():
+def test_a_slice_of_the_calibration_study(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
     study = runpy.run_path(str(ROOT / "benchmarks" / "fit_calibration.py"))
     deviations = np.concatenate([study["outcome"](seed).deviations for seed in range(8)])
     assert np.abs(deviations).max() < 3.5

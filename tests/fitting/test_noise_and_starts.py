@@ -12,9 +12,10 @@ import spectralfp as sfp
 
 shear = sfp.Problem.shear
 AT_REST = problem(sfp.flows.rest(), diffusion=0.3)
-START = sfp.AngularGaussian(np.diag([0.8, 0.1, 0.1]))
-TIMES = np.linspace(0, 12, 200)
-DECAY = 0.7 * np.exp(-0.6 * TIMES)  # of the nematic order from START, with D = 0.1
+START = steady(shear(beta=0.8, pe=2))
+TIMES = np.linspace(0, 12, 25).repeat(8)
+DECAY = START.nematic_order * np.exp(-0.6 * TIMES)  # at rest, with D = 0.1
+ROWS = np.arange(200)
 
 
 def decay_fit(values, vary="diffusion", errors=None, **more):
@@ -27,7 +28,7 @@ def test_relative_errors_solve_the_equations_of_a_gamma_regression():
     values = DECAY * np.random.default_rng(0).normal(1, 0.1, len(TIMES))
 
     def misses(diffusion):
-        return values / (0.7 * np.exp(-6 * diffusion * TIMES)) - 1
+        return values / (START.nematic_order * np.exp(-6 * diffusion * TIMES)) - 1
 
     best = brentq(lambda diffusion: misses(diffusion) @ TIMES, 0.05, 0.2)
     share, lever = np.sqrt(np.sum(misses(best) ** 2) / 199), 6 * np.linalg.norm(TIMES)
@@ -47,7 +48,7 @@ def test_relative_errors_solve_the_equations_of_a_gamma_regression():
 def test_a_gels_flow_curve_is_said_not_to_fit(errors):
     rates = np.geomspace(0.1, 1000, 7)
     gel = 50 * rates**-0.8 * np.random.default_rng(0).normal(1, 0.02, 7)
-    with pytest.warns(sfp.AccuracyWarning) as caught:
+    with pytest.warns(sfp.AccuracyWarning):
         fit = sfp.fit(
             {"shear_rate": rates, "viscosity": gel},
             shear(aspect_ratio=4, diffusion=3),
@@ -55,18 +56,17 @@ def test_a_gels_flow_curve_is_said_not_to_fit(errors):
             bounds={"diffusion": (1, 10)},
             errors=errors,
         )
-    assert "does not fit: it misses viscosity by a factor" in str(caught[0].message)
+    assert "does not fit: it misses viscosity by a factor" in fit.warnings[0]
     assert not fit.fits
     assert sfp.plots.plot(fit).axes[0].get_yscale() == "log"
 
 
 def test_a_faint_trend_under_a_good_chi_square_is_no_misfit():
-    times = np.linspace(0, 12, 1500)
-    noise = np.random.default_rng(0).normal(0, 0.85, 1500) + 0.45 * np.sin(3 * times)
-    data = {"time": times, "a2_xx": 1 / 3 + 1.4 / 3 * np.exp(-0.6 * times) + 1e-3 * noise}
-    fit = sfp.fit(data | {"a2_xx_error": 1e-3}, AT_REST, "diffusion", initial=START)
+    noise = np.random.default_rng(0).normal(0, 0.85, 1600) + 0.45 * np.sin(np.arange(1600) / 40)
+    data = {"time": TIMES.repeat(8), "nematic_order": DECAY.repeat(8) + 1e-3 * noise}
+    fit = sfp.fit(data | {"nematic_order_error": 1e-3}, AT_REST, "diffusion", initial=START)
     residuals = fit.points["residual"]
-    assert residuals[1:] @ residuals[:-1] > 3.5 * np.sqrt(1500)
+    assert residuals[1:] @ residuals[:-1] > 3.5 * np.sqrt(1600)
     close(fit.reduced_chi_square, 0.8, 0.05)
     assert (fit.fits, fit.warnings) == (True, [])
 
@@ -90,8 +90,8 @@ def test_the_set_or_the_rows_that_do_not_fit_are_named():
         return sfp.Data(data, label=label)
 
     for extra, cause in [
-        (0.004 * np.sin(5 * TIMES), "most of the misfit lies in odd"),
-        (0.01 * np.sin(9 * TIMES) * (TIMES > 10), "in odd, most of the misfit .* its last rows"),
+        (0.004 * np.sin(ROWS / 3), "most of the misfit lies in odd"),
+        (0.01 * np.sin(ROWS / 2) * (TIMES > 10), "in odd, most of the misfit .* its last rows"),
     ]:
         with pytest.warns(sfp.AccuracyWarning, match=cause):
             sfp.fit([one(0, "sound"), one(extra, "odd")], AT_REST, "diffusion", initial=START)
@@ -127,7 +127,7 @@ def test_fibre_tensors_against_the_strain_in_a_file_for_each_component(call):
     guess = "--aspect-ratio 10 --rate 2 --interaction 0.1 --vary interaction"
     (cause,) = call(f"fit {' '.join(files)} {guess} --json")["causes"]
     assert "far from an isotropic start" in cause
-    assert "a2_zz is 0.6 for 0.33" in cause
+    assert "a2_xx is 0.25 for 0.333" in cause
     found = call(f"fit {' '.join(files)} {guess},initial --json --out a.h5")
     entries = {"initial.a2_xx": 0.25, "initial.a2_zz": 0.6, "initial.a2_xy": -0.05}
     assert found["values"] == pytest.approx({"interaction": 0.05} | entries, abs=2e-5)

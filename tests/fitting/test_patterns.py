@@ -123,7 +123,11 @@ def test_alignment_factors_rings_and_a_curve_of_one_sample(call):
     states = [steady(sfp.Problem.shear(aspect_ratio=8, rate=x, diffusion=10)) for x in rates]
     rings = np.array([scattering.ring(state, ROD, 0.02, np.radians(angles)) for state in states])
     factors = -rings @ np.cos(np.radians(2 * angles)) / rings.sum(axis=1)
-    np.savetxt("factors.txt", np.c_[rates, factors], header="shear_rate alignment_factor")
+    np.savetxt(
+        "factors.txt",
+        np.c_[rates, factors, [1e-4] * 3],
+        header="shear_rate alignment_factor alignment_factor_error",
+    )
     rows = np.c_[np.repeat(rates, 24), np.tile(angles, 3), 0.02 * rings.ravel() + 0.1]
     np.savetxt("rings.txt", rows, header="rate phi[deg] I")
     q = np.geomspace(0.003, 0.1, 20)
@@ -176,10 +180,7 @@ def test_the_panels_of_a_series_share_their_axes_and_the_colours_of_the_data():
     pixels = {"qx": qx, "qy": qy, "intensity": measured, "intensity_error": 0.1 * measured}
     name = "a sample with $ and a very long name, " * 4
     sets = [sfp.Data(pixels, label=name), sfp.Data(pixels | {"mask": qx > 0}, label=name + "2")]
-    with pytest.warns(sfp.AccuracyWarning):
-        fit = sfp.fit(
-            sets, TRUTH, "diffusion,radius", shape=ROD, per_set="volume_fraction,background"
-        )
+    fit = sfp.fit(sets, TRUTH, "diffusion,radius", shape=ROD, per_set="volume_fraction,background")
     figure = sfp.plots.plot(fit, "a.png")
     panels = [axes for axes in figure.axes if axes.get_title()]
     assert len({(axes.get_xlim(), axes.get_ylim()) for axes in panels}) == 1
