@@ -24,6 +24,7 @@ from .model.mixture import Mixture as Mixture
 from .model.particle import Spheroid as Spheroid
 from .model.problem import Problem as Problem
 from .parallel import is_root as is_root
+from .parallel import use_communicator as use_communicator
 from .progress import show_progress as show_progress
 from .readers.flow_table import read_flow_table as read_flow_table
 from .results.distribution import Distribution as Distribution

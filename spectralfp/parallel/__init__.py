@@ -4,7 +4,7 @@ import os
 import pickle
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import cache
 from types import TracebackType
@@ -14,24 +14,29 @@ from spectralfp.errors import InputError, Notice, warn
 from spectralfp.parallel import launch
 
 T = TypeVar("T")
-_alone = ContextVar("alone", default=False)
+_OF_THE_JOB = object()
+_chosen: ContextVar[Any] = ContextVar("chosen", default=_OF_THE_JOB)
 
 
 def world() -> Any:
-    """The communicator of a job with several ranks; None for a single process."""
-    return None if _alone.get() else _job_communicator()
+    """The communicator of the ranks that work together; None for a single process."""
+    if (chosen := _chosen.get()) is not _OF_THE_JOB:
+        return chosen
+    return None if launch.is_in_a_pool() else _job_communicator()
 
 
 def start_mpi() -> None:
     """Call this before importing a library that would start MPI by itself."""
     launch.started_mpi()
-    _job_communicator()
+    if not launch.is_in_a_pool():
+        _job_communicator()
 
 
 def check_that_tasks_can_share() -> None:
     """Speak up if this is one of several tasks that would each do all of the shared work."""
     count = launch.task_count() or 1
-    if _alone.get() or count == 1 or world() is not None:
+    is_meant = _chosen.get() is not _OF_THE_JOB or launch.is_in_a_pool()
+    if is_meant or count == 1 or world() is not None:
         return
     if launch.is_rank_spent():
         reason = "an earlier program of this launch has used MPI, which starts only once"
@@ -52,13 +57,33 @@ def is_root() -> bool:
 
 
 @contextmanager
-def alone() -> Iterator[None]:
-    """Let this rank work as if it were the only one."""
-    token = _alone.set(True)
+def use_communicator(communicator: Any) -> Iterator[None]:
+    """Within this block, share work among the ranks of this mpi4py communicator, not among all.
+
+    With None, this process works by itself, and each rank may be given other work. The choice
+    holds for `sweep`, `pathlines`, `fit`, `evolve`, `steady` and `is_root`, in this thread.
+    """
+    if communicator is not None:
+        mpi = sys.modules.get("mpi4py.MPI")
+        if mpi is None or not isinstance(communicator, mpi.Intracomm) or not communicator:
+            raise InputError(
+                "use_communicator takes an mpi4py communicator that holds this rank, such as "
+                f"MPI.COMM_WORLD.Split(...), or None; not {communicator!r}"
+            )
+        if communicator.size == 1:
+            communicator = None
+        else:
+            start_mpi()  # so that an error on one rank ends the job
+    token = _chosen.set(communicator)
     try:
         yield
     finally:
-        _alone.reset(token)
+        _chosen.reset(token)
+
+
+def alone() -> AbstractContextManager[None]:
+    """Let this rank work as if it were the only one."""
+    return use_communicator(None)
 
 
 def on_root(action: Callable[[], T]) -> T:
@@ -106,7 +131,7 @@ def require_same(what: str, value: Any) -> None:
             raise InputError(
                 f"{what} is shared among the ranks, but they were given different arguments "
                 f"(ranks 0 and {rank} differ{f' in {place}' if place else ''}); "
-                "to give each rank its own cases, use sweep"
+                "to give each rank its own cases, use sweep, or use_communicator(None)"
             )
 
 

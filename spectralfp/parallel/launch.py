@@ -2,7 +2,12 @@
 
 import os
 import re
+import select
+import socket
+import stat
+import struct
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -11,6 +16,9 @@ from typing import Any
 
 _LAUNCHERS_PREFIXES = ("OMPI_", "PMIX_", "PMI_", "ORTE_", "PRTE_", "OPAL_", "SLURM_")
 _USERS_PREFIXES = ("OMPI_ALLOW_RUN_AS_ROOT", "OPAL_PREFIX", "PMIX_INSTALL_PREFIX")
+# Held while MPI or Dedalus starts, or Dedalus is used: neither can serve two threads at once.
+LIBRARY_LOCK = threading.RLock()
+_FIRST_PROCESS = os.getpid()
 
 
 def offers_mpi() -> bool:
@@ -26,6 +34,11 @@ def task_count() -> int | None:
     return count or 1
 
 
+def is_first_task() -> bool:
+    """Whether this is task 0 or the only one. Asking does not start MPI."""
+    return not _number("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
+
+
 def tasks_on_node() -> int:
     """How many of them share this machine."""
     if count := _number("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS", "PMI_LOCAL_SIZE"):
@@ -36,22 +49,44 @@ def tasks_on_node() -> int:
     return counts[node] if node < len(counts) else 1
 
 
+def is_in_a_pool() -> bool:
+    """Whether this process does tasks of its own for another, and so shares no work with ranks."""
+    multiprocessing = sys.modules.get("multiprocessing")
+    is_child = os.getpid() != _FIRST_PROCESS or (
+        multiprocessing and multiprocessing.parent_process()
+    )
+    return bool(is_child) or not {"mpi4py.futures", "mpi4py.futures.server"}.isdisjoint(
+        sys.orig_argv
+    )
+
+
 @cache
 def is_rank_spent() -> bool:
-    """Whether an earlier program has started MPI as this rank, which works only once."""
-    mark = _mark()
-    return "mpi4py.MPI" not in sys.modules and mark is not None and os.path.exists(mark)
+    """Whether this rank is another program's. MPI starts only once for each."""
+    if "mpi4py.MPI" in sys.modules:
+        return False
+    if (mark := _mark()) is not None and os.path.exists(mark):
+        return True
+    descriptor = _number("PMI_FD")
+    return is_in_a_pool() or (descriptor is not None and not _reaches_the_launcher(descriptor))
+
+
+def started_mpi() -> Any:
+    """The module ``mpi4py.MPI``: in the launcher's job if it can join that, else on its own."""
+    with LIBRARY_LOCK:
+        return _started_mpi()
 
 
 @cache
-def started_mpi() -> Any:
-    """The module ``mpi4py.MPI``: in the launcher's job if it can join that, else on its own."""
+def _started_mpi() -> Any:
     if offers_mpi() and not is_rank_spent():
         from mpi4py import MPI
 
-        if mark := _mark():
-            with suppress(OSError):
+        with suppress(OSError):
+            if mark := _mark():
                 mark.touch()
+            if (descriptor := _number("PMI_FD")) is not None:
+                os.set_inheritable(descriptor, False)  # a child would speak as this rank
         return MPI
     with _environment_kept():
         for name in os.environ if is_rank_spent() else ():
@@ -59,6 +94,24 @@ def started_mpi() -> Any:
                 os.unsetenv(name)
         from mpi4py import MPI
     return MPI
+
+
+def _reaches_the_launcher(descriptor: int) -> bool:
+    """MPICH's launcher hangs up on a rank that has finished, and most children lack its socket."""
+    try:
+        status = os.fstat(descriptor)
+        if not stat.S_ISSOCK(status.st_mode):
+            return False
+        with socket.socket(fileno=os.dup(descriptor)) as line:
+            if line.family == socket.AF_UNIX and hasattr(socket, "SO_PEERCRED"):
+                peer = line.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12)
+                if struct.unpack("3i", peer)[0] == os.getpid():
+                    return False  # a socket of our own has taken its number
+    except OSError:
+        return False
+    poll = select.poll()
+    poll.register(descriptor, select.POLLIN)
+    return not poll.poll(0)  # the launcher says nothing until it is asked
 
 
 def _mark() -> Path | None:

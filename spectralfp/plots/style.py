@@ -52,14 +52,14 @@ def set_title(figure: Figure, problem: Problem | Mixture) -> None:
     """Head a figure with its problem, in lines that fit and that break only after a comma."""
     text = re.sub("(?<!,) ", "\0", describe_problem(problem))
     lines = textwrap.fill(text, int(13 * figure.get_figwidth()), break_on_hyphens=False)
-    figure.suptitle(lines.replace("\0", " "))
+    figure.suptitle(literal(lines.replace("\0", " ")))
 
 
 def label(name: str) -> str:
     """An observable's name as it stands on an axis."""
     if name.startswith("a2_"):
         return f"$a_{{{name[3:]}}}$"
-    return LABELS.get(name, name.replace("_", " ").replace(".", " "))
+    return LABELS.get(name, literal(name.replace("_", " ").replace(".", " ")))
 
 
 def literal(text: str) -> str:

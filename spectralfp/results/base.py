@@ -118,8 +118,14 @@ class Result:
     def _archive(self, in_lab: bool | None = None) -> archive.Archive:
         """With the harmonics in the lab's axes, or else with frames; by default, as they fit."""
         values, internal, densities = self._stored_values(), dict(self._internal), self._densities
-        if in_lab := densities.fits_the_lab if in_lab is None else in_lab:
-            lmax = self.lmax if densities.fits_the_lab else densities.greatest_need
+        if in_lab is None and "time" in self._leading:
+            in_lab = densities.is_cheap_in_lab(densities.shape[0])
+        elif in_lab is None:
+            in_lab = densities.fits_the_lab
+        if not in_lab:
+            values.pop("coefficients", None)  # they are there if the user has asked for them
+        else:
+            lmax = self.lmax
             if densities.is_framed:
                 values |= self._lab_values(lmax)
                 # Only the last state of a history can be a start, so only its frame is kept.

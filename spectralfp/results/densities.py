@@ -13,6 +13,10 @@ from spectralfp.frames.harmonics import lab_lmax, reframed
 from spectralfp.model.species import Species
 
 FRAME_NAMES = ("frame", "frame_coefficients", "frame_coefficients_imag")
+# Taking a state to the lab's axes costs about lmax² + _FIXED_COST microseconds, which is several
+# times its share of a solve. A history may spend a moment on that, for older releases to open it.
+_FIXED_COST = 80**2
+_BRIEF_COST = 150_000
 
 
 class Densities:
@@ -58,6 +62,13 @@ class Densities:
     def fits_the_lab(self) -> bool:
         """Whether harmonics in the lab's axes can hold every row."""
         return "coefficients" in self._record or bool(self.needs.max() <= 1.2 * self.basis.max_lmax)
+
+    def is_cheap_in_lab(self, rows: int) -> bool:
+        """Whether a history of so many rows like these is taken to the lab's axes in a moment."""
+        if not self.is_framed:
+            return True
+        each = _BRIEF_COST / (rows * len(self.weights)) - _FIXED_COST
+        return each > 0 and int(self.needs.max()) ** 2 <= each
 
     @property
     def lmax(self) -> int:
@@ -113,6 +124,15 @@ class Derived:
         if self._whole is not None:
             return self._whole[rows]
         return np.array([self._row(row) for row in range(len(self))[rows]])
+
+
+def with_plain_frames(record: Mapping[str, Any]) -> dict[str, Array]:
+    """A history's record in the lab's axes, with those as its frames."""
+    parts = record.get("component_coefficients", record["coefficients"][:, None])
+    dim = record["a2"].shape[-1]
+    frames = np.broadcast_to(np.eye(dim), (*parts.shape[:2], dim, dim))
+    rest = {name: values for name, values in record.items() if not name.endswith("coefficients")}
+    return rest | {"frame": frames, "frame_coefficients": parts}
 
 
 def without_plain_frames(

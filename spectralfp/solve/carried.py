@@ -26,8 +26,6 @@ _DENSITY_LMAX = 32  # no degree resolves spikes, so this only sets how blurred t
 class Carried(ABC):
     """Stands in for a `Transient`."""
 
-    fits_the_lab: bool
-
     def __init__(self, dynamics: Dynamics, goal: Goal, first: Array) -> None:
         self._dynamics, self._goal, self._first = dynamics, goal, first
 
@@ -36,8 +34,7 @@ class Carried(ABC):
         tol = self._goal.tol
         step_tol = max(1e-5 * tol, 3e-14)
         runs = self._maps(times, step_tol, 1.0), self._maps(times, 3 * step_tol, 1.5)
-        for number, (time, fine, coarse) in enumerate(zip(times, *runs, strict=True)):
-            progress.report(f"t = {time:.6g}", number / len(times))
+        for time, fine, coarse in zip(times, *runs, strict=True):
             if not (solution := self._solution(fine, coarse)).error <= tol:
                 raise ConvergenceError(
                     f"at t = {time:g} the error is {solution.error:.1e}, above tol {tol:g}: "
@@ -56,9 +53,11 @@ class Carried(ABC):
         from scipy.integrate import solve_ivp
 
         dynamics, dim = self._dynamics, self._dynamics.basis.dim
-        matrix, now = self._first, float(dynamics.spans.left[0])
+        begin = float(dynamics.spans.left[0])
+        matrix, now = self._first, begin
 
         def rate(time: float, entries: Array, span: int) -> Array:
+            progress.report(f"t = {time:.6g}", (time - begin) / (times[-1] - begin))
             current = entries.reshape(dim, dim)
             a2 = self._a2(current) if dynamics.is_nonlinear else None
             change = (dynamics.motion(span, time, a2).drift @ current).ravel()
@@ -70,16 +69,16 @@ class Carried(ABC):
                 first = min(longest, (ends[1] - ends[0]) * stride / 1.5)  # the runs must differ
                 steps = {"max_step": longest, "first_step": first}
                 options = {"args": (span,), "rtol": tol, "atol": tol / 100, **steps}
-                entries = solve_ivp(rate, ends, matrix.ravel(), "DOP853", **options).y[:, -1]
-                matrix = entries.reshape(dim, dim) / norm(entries)
+                found = solve_ivp(rate, ends, matrix.ravel(), "DOP853", **options)
+                if not found.success:  # both runs would stop alike, and so seem to agree
+                    raise ConvergenceError(f"the time step collapsed at t = {found.t[-1]:g}")
+                matrix = found.y[:, -1].reshape(dim, dim) / norm(found.y[:, -1])
             now = float(time)
             yield matrix
 
 
 class _List(Carried):
     """Directions that each move by themselves."""
-
-    fits_the_lab = True
 
     def __init__(self, dynamics: Dynamics, goal: Goal, directions: Array) -> None:
         super().__init__(dynamics, goal, np.eye(dynamics.basis.dim))
@@ -110,8 +109,6 @@ class _List(Carried):
 
 class _Flat(Carried):
     """An angular Gaussian within a plane or a line. It stays one, with a2 ∝ sqrt(F Fᵀ)."""
-
-    fits_the_lab = False
 
     def _a2(self, matrix: Array) -> Array:
         axes, stretches, _ = np.linalg.svd(matrix)

@@ -71,7 +71,7 @@ def evolve(
         if out is None:
             history = _in_memory(course.run, course.snapshots(0, {}))
         else:
-            history = run_to_file(course.run, course.snapshots, course.fits_the_lab, output)
+            history = run_to_file(course.run, course.snapshots, output)
     course.run.warn_if_missed(history.error_estimate)
     return history
 
@@ -177,7 +177,6 @@ class PlannedRun:
             for part, start in zip(dynamics, run.initial, strict=True)
             if options.method != "langevin"
         ]
-        self.fits_the_lab = all(transient.fits_the_lab for transient in self._transients)
 
     def snapshots(self, done: int, saved: dict[str, Array]) -> Iterator[Snapshot]:
         """The snapshots after the first `done`, going on from the checkpoints in `saved`."""

@@ -16,6 +16,7 @@ from spectralfp.model.species import species_of
 from spectralfp.parallel.signals import uninterrupted
 from spectralfp.results import layout
 from spectralfp.results.base import contents_of
+from spectralfp.results.densities import Densities, with_plain_frames
 from spectralfp.results.history import History, stacked
 from spectralfp.solve import identity
 from spectralfp.solve.initial import outlined
@@ -58,12 +59,11 @@ class Run(NamedTuple):
 def run_to_file(
     run: Run,
     snapshots: Callable[[int, dict[str, Array]], Iterator[Snapshot]],
-    in_lab: bool,
     output: Output,
 ) -> History:
     """Save ``snapshots(done, checkpoints)`` as they come. Under MPI, rank 0 writes for all.
 
-    The file holds harmonics in the lab's axes if `in_lab`, or if it already does; else frames.
+    The file holds harmonics in the lab's axes until a state comes for which that is dear.
     """
     assert output.path is not None
     path, plan = output.path, run.plan_arrays()
@@ -72,7 +72,7 @@ def run_to_file(
     parallel.require_same("evolve with out=", shared)
     with output.claimed("evolve with out="):
         progress = parallel.on_root(lambda: _progress_in(output, run, plan))
-        done, saved, in_lab = progress or (0, {}, in_lab)
+        done, saved, in_lab = progress or (0, {}, True)
         writer = _Writer(run, plan, path, done, in_lab)
         try:
             if done < len(run.times):
@@ -157,7 +157,8 @@ class _Writer:
     def __init__(
         self, run: Run, plan: dict[str, Array], path: PathLike, done: int, in_lab: bool
     ) -> None:
-        self._run, self._done, self._in_lab = run, done, in_lab
+        self._run, self._path, self._done, self._in_lab = run, path, done, in_lab
+        self._species = species_of(run.problem)
         self._journal = Journal(path, keep_existing=done > 0) if parallel.is_root() else None
         self._plan = plan
         self._waiting: list[Snapshot] = []
@@ -166,6 +167,8 @@ class _Writer:
     def add(self, state: Snapshot) -> None:
         assert self._journal is not None
         with uninterrupted():
+            if self._in_lab and not self._is_cheap_in_lab(state):
+                self._change_to_frames()
             self._done += 1
             is_due = self._journal.pacer.is_due or self._done == len(self._run.times)
             if self._bytes > _BUFFER_BYTES:  # before, so that a last flush always has a row
@@ -193,3 +196,21 @@ class _Writer:
             if self._done < len(self._run.times) and "frame" in record:
                 saved.format_version = 2
             self._journal.add(saved, publishing=publishing)
+
+    def _is_cheap_in_lab(self, state: Snapshot) -> bool:
+        run = self._run
+        densities = Densities(self._species, plainest(run.problem, state.record), run.options.tol)
+        return densities.is_cheap_in_lab(len(run.times))
+
+    def _change_to_frames(self) -> None:
+        """Begin the file anew, with the rows so far. The old one stands until the next save."""
+        self.flush(publishing=True)
+        self._in_lab, self._journal = False, Journal(self._path, keep_existing=False)
+        if not self._done:
+            return
+        problem, settings, record, _ = layout.stored_parts(archive.read(self._path))
+        step = max(1, _BUFFER_BYTES // record["coefficients"][0].nbytes)
+        for first in range(0, self._done, step):
+            block = {name: values[first : first + step] for name, values in record.items()}
+            rows = History(problem, settings, with_plain_frames(block))
+            self._journal.add(contents_of(rows).to_archive(False), publishing=False)

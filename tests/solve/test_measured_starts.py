@@ -186,3 +186,9 @@ def test_evolve_and_pathlines_take_the_flags(flag, capsys):
     assert main(f"pathlines line.csv {options} --out out.csv".split()) == 0
     column = Path("out.csv").read_text().split(",").index("a2_xy")
     close(np.loadtxt("out.csv", delimiter=",", skiprows=1, usecols=column), expected[:, 0, 1], 1e-6)
+
+
+def test_directions_whose_steps_collapse_are_not_returned_unmoved():
+    noiseless, late = sfp.Problem.shear(beta=0.5, diffusion=0), 1e17
+    with pytest.raises(sfp.ConvergenceError, match="step collapsed"):
+        sfp.evolve(noiseless, [late + 64], start=late, initial=[[0, 1, 0]], method="harmonic")

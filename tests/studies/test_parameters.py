@@ -184,3 +184,18 @@ def test_bounds_come_from_the_owner_of_a_number_and_not_from_its_name():
     names = ["beta", "own.beta", "own.size", "own.shares2", "iard.anisotropy"]
     expected = [(0.8, -1, 1), (5, -np.inf, np.inf), (1, 0, 2), (0.2, 0, 1), (0.5, 0, 1)]
     assert [found[name][:3] for name in names] == expected
+
+
+def test_a_fit_takes_a_users_beta_past_1():
+    class Own(Term):
+        def __init__(self, beta):
+            self.beta = beta
+
+        def diffusion(self, at):
+            return 0.1 * abs(self.beta)
+
+    rates = [0.5, 1, 2]
+    exact = sfp.sweep(beta=0.8, diffusion=0.4, dim=2, vary={"rate": rates})["a2_xx"]
+    data = sfp.Data({"shear_rate": rates, "a2_xx": exact, "a2_xx_error": [1e-4] * 3})
+    found = sfp.fit(data, problem(sfp.flows.shear(), dim=2, terms=[Own(0.9)]), "own.beta")
+    close(found.values["own.beta"], 3, 1e-3)

@@ -2,12 +2,15 @@
 
 import logging
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib.util import find_spec
 from typing import Any
 
-from spectralfp import parallel
+from spectralfp import parallel, progress
 from spectralfp.errors import InputError
+from spectralfp.parallel.launch import LIBRARY_LOCK
 
 INSTALL_RECIPE = (
     "install a compiler, MPI and FFTW (Debian: apt-get install build-essential libopenmpi-dev "
@@ -33,8 +36,20 @@ def public() -> Any:
     return module
 
 
-@cache
+@contextmanager
+def in_turn() -> Iterator[None]:
+    """One thread at a time may use Dedalus, whose plans, buffers and communicator all share."""
+    with LIBRARY_LOCK:
+        yield
+
+
 def _imported() -> Any:
+    with progress.off_the_clock(), in_turn():
+        return _import()
+
+
+@cache
+def _import() -> Any:
     """Import Dedalus, undoing what that does to the user's logging and environment."""
     root = logging.getLogger()
     level, handlers, disabled = root.level, root.handlers[:], root.manager.disable

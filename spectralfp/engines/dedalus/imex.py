@@ -9,7 +9,7 @@ import numpy as np
 
 from spectralfp import parallel
 from spectralfp.arrays import Array
-from spectralfp.engines.dedalus import public
+from spectralfp.engines.dedalus import in_turn, public
 from spectralfp.engines.dedalus.equation import Equation
 from spectralfp.engines.dedalus.probing import dedalus_limit
 from spectralfp.engines.dedalus.spaces import single_rank
@@ -34,6 +34,7 @@ class ImexEngine(Engine):
 class EulerSolver:
     """Dedalus's RK111 solver at one resolution."""
 
+    @in_turn()
     def __init__(self, dynamics: Dynamics, modes: Modes) -> None:
         self._equation = Equation(
             dynamics.species,
@@ -48,6 +49,7 @@ class EulerSolver:
             )
         self._terms: tuple[bytes, float] | None = None
 
+    @in_turn()
     def step(self, motion: Motion, state: Array, step: float, reference: float) -> Array:
         """One step, with the diffusivity `reference` taken implicitly."""
         if (terms := (motion.packed().tobytes(), reference)) != self._terms:

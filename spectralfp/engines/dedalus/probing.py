@@ -8,6 +8,7 @@ from scipy import sparse
 
 from spectralfp import progress
 from spectralfp.arrays import Array
+from spectralfp.engines.dedalus import in_turn
 from spectralfp.engines.dedalus.equation import Equation
 from spectralfp.engines.dedalus.spaces import single_rank
 from spectralfp.engines.dynamics import Dynamics
@@ -83,6 +84,7 @@ def dedalus_limit(species: Species) -> tuple[int, str]:
     return MAX_SPHERE_LMAX, "" if species.fields else advice
 
 
+@in_turn()
 def _probed(species: Species, modes: Modes) -> _Probed:
     equation = Equation(species, modes, single_rank(), varying_diffusion=bool(species.profile))
     parts, orders = PARTS[species.dim], modes.numbers[1]
