@@ -3,7 +3,7 @@
 Each has its own true parameters and noise, and a guess that is up to ten times off in each. Half of
 them come without errors, which the fit must then estimate.
 
-    python benchmarks/fit_calibration.py [COUNT]      # 240 sets; about 5 minutes
+    python benchmarks/fit_calibration.py [COUNT]      # 240 sets; about 3 minutes
 """
 
 import sys

@@ -214,7 +214,7 @@ def _print_fit(fit: Fit) -> None:
     for name, size in fit.noise.items():
         print(f"the noise of {name} is taken from its scatter about the fit: {size:.2g}")
     for name, share in fit.relative_noise.items():
-        print(f"the noise of {name} is taken from its scatter about the fit: {100 * share:.2g}%")
+        print(f"the noise of {name} is taken from its scatter about the fit: {100 * share:.3g}%")
 
 
 def _print_check(outcome: CrossCheck) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from spectralfp.arrays import Array
 from spectralfp.fitting.data import Curve
 from spectralfp.fitting.masks import size_of_q
+from spectralfp.fitting.residuals import Comparison, Match
 
 _STANDS_OUT = 5  # standard deviations
 _DARK, _BRIGHT = 0.3, 3.0  # against the points beside them
@@ -14,15 +15,22 @@ _INNER = 0.25  # the share of the points among which a beam stop ends
 _LEAST_LINE = 6  # pixels
 
 
-def blemishes_in(curve: Curve, fitted: Array, errors: Array) -> Iterator[str]:
-    """Each in words, with the option that leaves it out."""
+def blemishes_among(comparison: Comparison, match: Match) -> Iterator[tuple[int, str]]:
+    """The number of the set, and the blemish in words, with the option that leaves it out."""
+    for number, curve, rows, _ in comparison.stretches:
+        if curve.column == "intensity":
+            for text in _blemishes(curve, match.fitted[rows], comparison.errors[rows]):
+                yield number, text
+
+
+def _blemishes(curve: Curve, fitted: Array, errors: Array) -> Iterator[str]:
     if "azimuth" in curve.places or len(curve.values) < _LEAST_LINE**2:
         return
     sizes, is_lit = size_of_q(curve.places), np.ones(len(fitted), bool)
     if edge := _beam_stop(sizes, curve.values, fitted, errors):
         is_lit = sizes > edge
         yield (
-            f"the points at the lowest q are dark, like the shadow of a beam stop; leave them out "
+            "the points at the lowest q are dark, like the shadow of a beam stop; leave them out "
             f"with --q-range {edge:g}:"
         )
     for name, line in (("qy", "row"), ("qx", "column")):

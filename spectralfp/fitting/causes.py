@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from spectralfp.arrays import Array
-from spectralfp.fitting.blemishes import blemishes_in
+from spectralfp.fitting.blemishes import blemishes_among
 from spectralfp.fitting.data import Curve, Data
 from spectralfp.fitting.masks import size_of_q
 from spectralfp.fitting.misfit import is_gross, noise_in
@@ -18,6 +18,7 @@ from spectralfp.scattering.pixels import WIDTHS
 _MUCH, _MOST = 0.25, 0.6  # of the excess of chi-square
 _STANDS_OUT = 5  # standard deviations
 _FEW_POINTS, _AN_END = 0.02, 0.2  # shares of a curve
+_GEL = 3  # times the thinning of the best fit
 _NAMED_SETS = 3  # a series has the same flaw in every frame
 _MOMENTS = {"time": "times", "strain": "strains", "shear_rate": "rates"}
 
@@ -25,20 +26,15 @@ _MOMENTS = {"time": "times", "strain": "strains", "shear_rate": "rates"}
 def flaws_in(optimum: Optimum, sets: Sequence[Data]) -> list[str]:
     """What is plainly wrong with some points, even if they are too few to move chi-square."""
     places: dict[str, list[int]] = {}
-    for stretch in optimum.comparison.stretches:
-        number, curve, rows, _ = stretch
-        if curve.column == "intensity":
-            for text in blemishes_in(
-                curve, optimum.match.fitted[rows], optimum.comparison.errors[rows]
-            ):
-                places.setdefault(text, []).append(number)
+    for number, text in blemishes_among(optimum.comparison, optimum.match):
+        places.setdefault(text, []).append(number)
     flaws = [f"in {_names(numbers, sets)}, {text}" for text, numbers in places.items()]
     return flaws[: 2 * _NAMED_SETS] + _wrong_start(optimum, sets)
 
 
 def likely_causes(optimum: Optimum, sets: Sequence[Data], has_flaws: bool) -> list[str]:
     """For a model that does not fit. Flaws bend the whole fit, so they hide the finer causes."""
-    causes = [*_opposite_signs(optimum), *_unlike_sets(optimum)]
+    causes = [*_opposite_signs(optimum), *_unlike_sets(optimum), *_gel(optimum)]
     if causes or has_flaws:
         return causes
     comparison, excess = optimum.comparison, _excess(optimum)
@@ -95,6 +91,21 @@ def _opposite_signs(optimum: Optimum) -> Iterator[str]:
                 yield (
                     f"{curve.column} has the other sign than in the fit, as under another "
                     f"convention; try --set {scale}=-1, or let that vary"
+                )
+                return
+
+
+def _gel(optimum: Optimum) -> Iterator[str]:
+    for _, curve, rows, _ in optimum.comparison.stretches:
+        fitted = optimum.match.fitted[rows]
+        is_flow_curve = curve.column == "viscosity" and curve.moment == "shear_rate"
+        if is_flow_curve and curve.values.min() > 0 and fitted.min() > 0:
+            thinning, allowed = (x.max() / x.min() for x in (curve.values, fitted))
+            if thinning > _GEL * allowed:
+                yield (
+                    f"the viscosity changes by a factor of {thinning:,.0f}, and the fit by only "
+                    f"{allowed:.2g}: the sample thins like a gel, and not like dilute particles "
+                    "of this shape"
                 )
                 return
 

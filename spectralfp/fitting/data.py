@@ -9,7 +9,7 @@ import numpy as np
 from spectralfp.arrays import Array, one_of
 from spectralfp.errors import InputError, Notice, warn
 from spectralfp.model.flow import Flow
-from spectralfp.readers.exposures import DEGREES, per_angstrom, per_centimetre
+from spectralfp.readers.exposures import DEGREES, FULL_TURN, per_angstrom, per_centimetre
 from spectralfp.results.observables import ANGLES, SCALARS
 from spectralfp.scattering.detector import PLANES
 from spectralfp.scattering.pixels import CARTESIAN_WIDTHS, POLAR_WIDTHS, WIDTHS
@@ -158,7 +158,7 @@ class Data:
                 arrays[name] *= factor
         if "azimuth" in arrays and units.get("azimuth", "").lower() in DEGREES:
             arrays["azimuth"] = np.radians(arrays["azimuth"])
-        elif (np.abs(arrays.get("azimuth", 0)) > 2.01 * np.pi).any():
+        elif (np.abs(arrays.get("azimuth", 0)) > FULL_TURN).any():
             raise self._error("azimuth is too large for radians; give its unit as deg")
 
     def _curve(self, name: str, arrays: dict[str, Array], is_masked: Array, unit: str) -> Curve:

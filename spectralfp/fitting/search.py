@@ -11,6 +11,7 @@ from scipy.optimize import least_squares, lsq_linear
 from spectralfp import progress
 from spectralfp.arrays import Array
 from spectralfp.errors import SpectralFPError, UnsupportedError
+from spectralfp.fitting.blemishes import blemishes_among
 from spectralfp.fitting.misfit import MANY_POINTS, is_gross, is_slight, misfit
 from spectralfp.fitting.prediction import Predictor
 from spectralfp.fitting.residuals import Comparison, Match
@@ -89,6 +90,8 @@ class Search:
             return False
         if comparison.short_columns(_FEW):
             return True
+        if any(blemishes_among(comparison, match)):  # no values would fit those
+            return False
         freedom = int(comparison.counts.sum()) - count
         return bool(misfit(comparison, match, freedom)) and not is_slight(comparison, match)
 

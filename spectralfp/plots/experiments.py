@@ -153,7 +153,7 @@ def _series(points: Points, along: str, names: list[str]) -> list[_Series]:
     for first, rows in zip(firsts, groups, strict=False):
         places = {name: points[name][first] for name in varying if np.isfinite(points[name][first])}
         name = ", ".join(
-            f"{np.degrees(x):g}°" if key == "azimuth" else f"{label(key)} {x:g}"
+            f"{np.degrees(x):g}°" if key == "azimuth" else f"{label(key)} {x:.4g}"
             for key, x in places.items()
         )
         found.append(_Series(name, _chosen(points, rows)))
@@ -214,10 +214,15 @@ def _curves(top: Axes, bottom: Axes, lines: list[_Series], along: str, panels: i
         bottom.set_xticks(np.unique(x))
     elif along != "azimuth" and _spans_decades(x) and (along == "q" or np.median(x) < x.max() / 4):
         top.set_xscale("log")
-    y = y[y > 0] if along == "q" else y  # noise takes a weak intensity below 0
-    if _spans_decades(y) and (along in ("q", "shear_rate") or top.get_xscale() == "log"):
+    if along == "q":  # noise takes a weak intensity below 0
+        y = y[y > 0]
+    is_amount = lines[0].points["column"][0].endswith(("viscosity", "stress", "intensity"))
+    if len(y) and (along == "q" or (is_amount and _spans_decades(y))):
         top.set_yscale("log")
         top.set_ylim(bottom=max(top.get_ylim()[0], y.min() / 10))
+    elif along == "azimuth":  # a profile leaves no corner for the legend
+        low, high = top.get_ylim()
+        top.set_ylim(top=high + 0.12 * (min(len(lines), _MAX_LEGEND) + 1) * (high - low))
 
 
 def _spans_decades(values: Array) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spectralfp.arrays import Array
-from spectralfp.errors import InputError, Notice, warn
+from spectralfp.errors import InputError
 from spectralfp.readers import units
 
 _ANGSTROMS = dict.fromkeys(["a", "å", "ang", "angstrom", "angstroms"], 1.0)
@@ -16,6 +16,7 @@ _ANGSTROMS |= {"nm": 10.0, "um": 1e4, "μm": 1e4, "mm": 1e7, "cm": 1e8, "m": 1e1
 _RECIPROCAL = re.compile(r"^1?/|^inv|^per|(\^|\*\*)?[{(]?[-−]1[})]?$")
 _PER_STERADIAN = re.compile(r"[/.*·]?sr(\^?[{(]?[-−]1[})]?)?$")
 DEGREES = ("°", "deg", "degree", "degrees")
+FULL_TURN = 2.01 * np.pi  # with room for rounding; a larger angle is not in radians
 
 Stated = tuple[Array, str]  # values, and their unit as the file gives it
 
@@ -71,9 +72,6 @@ def _length(unit: str) -> float | None:
 
 
 def _in_radians(label: str, angles: Array, unit: str) -> Array:
-    if not unit and np.nanmax(np.abs(angles), initial=0) > 2.01 * np.pi:
-        warn(f"{label}: the azimuth is taken to be in degrees", Notice)
-        return np.radians(angles)
     if unit.lower() not in (*DEGREES, "", "rad", "radian", "radians"):
         raise InputError(f"{label} gives the azimuth in {unit!r}; the known units are deg and rad")
     return np.radians(angles) if unit.lower() in DEGREES else angles

@@ -10,7 +10,7 @@ from spectralfp.errors import InputError, Notice, warn
 from spectralfp.readers import delimited
 from spectralfp.readers.cells import CellTable, Sheet, sheets, tables_in
 from spectralfp.readers.delimited import comment_text
-from spectralfp.readers.exposures import Exposure, Stated, exposure_of
+from spectralfp.readers.exposures import FULL_TURN, Exposure, Stated, exposure_of
 from spectralfp.readers.titles import Column, Namer, give_by_hand, is_position, namer
 
 NAMES = {
@@ -175,8 +175,13 @@ def _tables(path: str, by_hand: ByHand) -> list[dict[str, Stated]]:
         if note := table.note_on_remarks():
             warn(note, Notice)
         units = [table.columns[k].unit for k in roles.values()]
+        stated = dict(zip(roles, zip(rows.T, units, strict=True), strict=True))
+        angles, unit = stated.get("azimuth", (np.zeros(0), ""))
+        if not unit and (np.abs(angles) > FULL_TURN).any():
+            warn(f"{table.place}: the azimuth is taken to be in degrees", Notice)
+            stated["azimuth"] = angles, "deg"
         if len(rows):
-            found.append(dict(zip(roles, zip(rows.T, units, strict=True), strict=True)))
+            found.append(stated)
     if not found:
         raise refusal
     longest = max(len(table["intensity"][0]) for table in found)

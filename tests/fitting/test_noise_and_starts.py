@@ -57,6 +57,7 @@ def test_a_gels_flow_curve_is_said_not_to_fit(errors):
             errors=errors,
         )
     assert "does not fit: it misses viscosity by a factor" in fit.warnings[0]
+    assert "thins like a gel" in fit.causes[0]
     assert not fit.fits
     assert sfp.plots.plot(fit).axes[0].get_yscale() == "log"
 
