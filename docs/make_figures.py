@@ -12,7 +12,7 @@ from PIL import Image
 
 DOCS = Path(__file__).resolve().parent
 
-for page in ("tutorial.md", "figures.md"):
+for page in ("tutorial.md", "figures.md", "beamline.md"):
     text, namespace = (DOCS / page).read_text(encoding="utf-8"), {}
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
