@@ -2,6 +2,8 @@
 
     python benchmarks/pathlines.py speed [LINES]      # 1000 by default: about 10 minutes
     python benchmarks/pathlines.py memory [LINES]     # those, and ten times as many: half an hour
+    python benchmarks/pathlines.py long [POINTS]      # the memory of one line; 200,000: 5 minutes
+    python benchmarks/pathlines.py saving             # sharp histories, saved against solved
 
 Each line has 200 points and a random three-dimensional gradient with a strain of about 35. The
 fibres have aspect ratio 20 and C_I 0.01; or for the memory 0.2, which is quicker. Times include
@@ -16,6 +18,7 @@ import sys
 import tempfile
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -90,6 +93,35 @@ def memory(count: int = 1000) -> None:
         print(f"{lines:,} lines: {facts['mib']:.0f} MiB, {facts['failed']} failed", flush=True)
 
 
+def long(count: int = 200_000) -> None:
+    for points in (count // 100, count):
+        times = np.linspace(0, 20, points)
+        (line,) = sfp.pathlines([(times, 1 + np.sin(times) / 2)], PROBLEM, tol=TOL)
+        print(f"{points:,} points: {peak_mib():.0f} MiB, {line.status}", flush=True)
+
+
+def saving() -> None:
+    rods = sfp.Problem(flow=sfp.flows.uniaxial(), particle=sfp.Spheroid(10), diffusion=1e-3)
+    runs = {
+        "needles in shear at Pe 1e5": (sfp.Problem.shear(beta=1, pe=1e5), 30, 1e-4),
+        "rods in extension at Pe 1e3": (rods, 6, 1e-8),
+    }
+    for name, (problem, until, tol) in runs.items():
+        solve = partial(sfp.evolve, problem, np.linspace(0, until, 101), method="harmonic", tol=tol)
+        with tempfile.TemporaryDirectory() as folder:
+            solve().save(Path(folder, "warm.h5"))
+            solving, history = cpu_seconds(solve)
+            saving, _ = cpu_seconds(partial(history.save, Path(folder, "saved.h5")))
+            both, _ = cpu_seconds(partial(solve, out=Path(folder, "run.h5")))
+        print(f"{name}: solved in {solving:.2f} s, saved in {saving:.2f} s; with out= {both:.2f} s")
+
+
+def cpu_seconds(work):
+    began = time.process_time()
+    result = work()
+    return time.process_time() - began, result
+
+
 def speed(count: int = 1000) -> None:
     one, two = job(count), job(count, ranks=2)
     print(f"{count:,} lines: {one['seconds']:.0f} s, {one['mib']:.0f} MiB, {one['failed']} failed")
@@ -115,7 +147,7 @@ if __name__ == "__main__":
     name, *values = sys.argv[1:] or ["speed"]
     if name == "--job":
         follow(Path(values[0]), float(values[1]))
-    elif name in ("speed", "memory"):
+    elif name in ("speed", "memory", "long", "saving"):
         globals()[name](*map(int, values))
     else:
         sys.exit(__doc__)

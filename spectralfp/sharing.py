@@ -17,11 +17,13 @@ from spectralfp import parallel
 from spectralfp.parallel import signals
 
 Case = TypeVar("Case")
-_POLL_SECONDS = 0.02
+_POLL_SECONDS = 0.05  # for signals; a result wakes the dealer at once
 _LAST_CALL_SECONDS = 0.2  # for results on their way; mpiexec kills a second after its SIGTERM
-_BATCH_SECONDS = 0.15  # handing one over costs about a hundredth of that
+_BATCH_SECONDS = 0.3  # handing one over costs a few milliseconds
 _BATCH_BYTES = 1 << 18
 _BATCHES_LEFT = 3  # for each rank, as they shrink towards the end so that all finish together
+# Each look for messages interrupts rank 0's own case, so with many cases for each rank it is rarer.
+_MANY_CASES, _SHORT_PAUSE_SECONDS, _LONG_PAUSE_SECONDS = 30, 0.001, 0.005
 _tasks: list[Callable[["_Batch"], "_Batch"]] = []  # each rank's own `work`, which need not pickle
 
 
@@ -72,10 +74,12 @@ def share(
             return work(cases[position])
 
     communicator, worker = world.Dup(), _Worker(task)
+    is_batched = len(cases) > _MANY_CASES * communicator.size
+    pause = _LONG_PAUSE_SECONDS if is_batched else _SHORT_PAUSE_SECONDS
     with signals.recorded(may_strike=lambda: worker.is_working) as stops:
         if communicator.rank == 0:
             # Not a with block, whose end would wait for running cases while unsaved ones are lost.
-            others = MPICommExecutor(communicator).__enter__()
+            others = MPICommExecutor(communicator, backoff=pause).__enter__()
             dealer = _Dealer(others, task, len(cases), collect, stops)
             with parallel.alone(), _quick_thread_switches():
                 failure = dealer.run()
