@@ -2,7 +2,7 @@
 
     python benchmarks/pathlines.py speed [LINES]      # 1000 by default: about 10 minutes
     python benchmarks/pathlines.py memory [LINES]     # those, and ten times as many: half an hour
-    python benchmarks/pathlines.py long [POINTS]      # the memory of one line; 200,000: 5 minutes
+    python benchmarks/pathlines.py long [POINTS]      # the memory of one line; 50,000: a minute
     python benchmarks/pathlines.py saving             # sharp histories, saved against solved
 
 Each line has 200 points and a random three-dimensional gradient with a strain of about 35. The
@@ -93,10 +93,12 @@ def memory(count: int = 1000) -> None:
         print(f"{lines:,} lines: {facts['mib']:.0f} MiB, {facts['failed']} failed", flush=True)
 
 
-def long(count: int = 200_000) -> None:
-    for points in (count // 100, count):
+def long(count: int = 50_000) -> None:
+    for points in (count // 10, count):
         times = np.linspace(0, 20, points)
-        (line,) = sfp.pathlines([(times, 1 + np.sin(times) / 2)], PROBLEM, tol=TOL)
+        (line,) = sfp.pathlines(
+            [(times, 1 + np.sin(times) / 2)], replace(PROBLEM, interaction=0.2), tol=TOL
+        )
         print(f"{points:,} points: {peak_mib():.0f} MiB, {line.status}", flush=True)
 
 

@@ -16,7 +16,7 @@ from spectralfp.model.mixture import Mixture, recipe_of
 from spectralfp.model.particle import Spheroid
 from spectralfp.model.problem import Problem, chosen_diffusion
 from spectralfp.studies.attributes import Numbers as Numbers
-from spectralfp.studies.attributes import attributes_of as attributes_of
+from spectralfp.studies.attributes import attributes_of
 from spectralfp.studies.attributes import label_of as label_of
 from spectralfp.studies.attributes import with_attributes as with_attributes
 from spectralfp.terms import MaierSaupe
