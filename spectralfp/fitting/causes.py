@@ -11,13 +11,15 @@ from spectralfp.fitting.masks import size_of_q
 from spectralfp.fitting.misfit import is_gross, noise_in
 from spectralfp.fitting.residuals import Comparison, Stretch
 from spectralfp.fitting.search import Optimum
-from spectralfp.fitting.start import Start
+from spectralfp.fitting.start import Start, starts_elsewhere
 from spectralfp.results.observables import ANGLES
 from spectralfp.scattering.pixels import WIDTHS
 
 _MUCH, _MOST = 0.25, 0.6  # of the excess of chi-square
 _STANDS_OUT = 5  # standard deviations
 _FEW_POINTS, _AN_END = 0.02, 0.2  # shares of a curve
+_NEARLY_ALL = 0.8
+_MEDIAN_STEP = 0.91  # that of the squared difference of two unit normals
 _GEL = 3  # times the thinning of the best fit
 _NAMED_SETS = 3  # a series has the same flaw in every frame
 _MOMENTS = {"time": "times", "strain": "strains", "shear_rate": "rates"}
@@ -46,31 +48,16 @@ def likely_causes(optimum: Optimum, sets: Sequence[Data], has_flaws: bool) -> li
 
 def _names(numbers: list[int], sets: Sequence[Data]) -> str:
     names = [sets[number - 1].label or f"set {number}" for number in dict.fromkeys(numbers)]
-    return (
-        " and ".join(names)
-        if len(names) <= _NAMED_SETS
-        else f"{names[0]} and {len(names) - 1} more"
-    )
+    if len(names) > _NAMED_SETS:
+        return f"{names[0]} and {len(names) - 1} more"
+    return " and ".join(names)
 
 
 def _wrong_start(optimum: Optimum, sets: Sequence[Data]) -> list[str]:
-    """A first row that lies further from the fit than most, before the flow has done much."""
-    comparison, misses = optimum.comparison, []
-    for number, curve, rows, _ in comparison.stretches:
-        is_series = curve.is_in_time and len(curve.values) > 3 and curve.column != "intensity"
-        if not is_series or curve.column in ANGLES or not comparison.counts[rows][0]:
-            continue
-        moments, fitted = curve.places[curve.moment], optimum.match.fitted[rows]
-        gaps = np.abs(np.nan_to_num(curve.values - fitted))
-        noise = np.median(np.abs(np.diff(curve.values - fitted, 2))) / 1.65  # for normal noise
-        flow = sets[number - 1].flow
-        elapsed = moments - (flow.start if flow and curve.moment == "time" else 0)
-        if (
-            elapsed[0] <= 0.1 * elapsed[-1]
-            and gaps[0] > _STANDS_OUT * np.fmax(noise, curve.errors[0])
-            and gaps[0]
-            > max(0.2 * np.ptp(curve.values), 0.7 * gaps.max(), 1e-4 * abs(fitted[0]), 1e-13)
-        ):
+    misses = []
+    for number, curve, rows, _ in optimum.comparison.stretches:
+        fitted = optimum.match.fitted[rows]
+        if starts_elsewhere(curve, fitted, sets[number - 1].flow):
             misses.append((number, f"{curve.column} is {curve.values[0]:.3g} for {fitted[0]:.3g}"))
     if not misses or any(name.startswith("initial.") for name in optimum.values):
         return []
@@ -87,7 +74,7 @@ def _opposite_signs(optimum: Optimum) -> Iterator[str]:
     for _, curve, rows, (scale, _) in optimum.comparison.stretches:
         if curve.column in ("alignment_factor", "birefringence"):
             products = curve.values * optimum.match.fitted[rows]
-            if np.mean(products < 0) > 0.8:
+            if np.mean(products < 0) > _NEARLY_ALL:
                 yield (
                     f"{curve.column} has the other sign than in the fit, as under another "
                     f"convention; try --set {scale}=-1, or let that vary"
@@ -125,12 +112,12 @@ def _unlike_sets(optimum: Optimum) -> Iterator[str]:
     for column, own in gains.items():
         # The other parameters have already made up for part of the difference.
         if len(own) > 1 and sum(own) > max(excess / 10, _STANDS_OUT**2 * len(own)):
-            names_ = (
-                "scale,background" if column == "intensity" else f"{column}.scale,{column}.offset"
-            )
+            both = f"{column}.scale,{column}.offset"
+            if column == "intensity":
+                both = "scale,background"
             yield (
                 f"the sets differ in the scale or the offset of {column}; give each its own with "
-                f"--per-set {names_} (per_set=)"
+                f"--per-set {both} (per_set=)"
             )
 
 
@@ -142,7 +129,7 @@ def _excess(optimum: Optimum) -> Array:
         rows = stretch.rows
         if not comparison.is_given[rows].all():  # its errors hold the misfit too
             steps = np.diff(residuals[rows]) if rows.stop - rows.start > 1 else np.zeros(1)
-            noise[rows] = min(np.median(steps**2) / 0.91, np.mean(squares[rows]) / 2)
+            noise[rows] = min(np.median(steps**2) / _MEDIAN_STEP, np.mean(squares[rows]) / 2)
     excess = (squares - noise) * comparison.counts
     return excess / max(excess.sum(), 1e-300)
 

@@ -62,7 +62,8 @@ def read_data(
     path = os.fspath(path)
     if holds_intensities(path, columns):
         exposures = chosen(path, read_exposures(path, columns), select)
-        found = list(_of_exposures(with_moments(path, exposures, shear_rate, time), shear_plane))
+        exposures = with_moments(path, exposures, shear_rate, time)
+        found = list(_of_exposures(path, exposures, shear_plane))
     elif shear_rate is not None or time is not None:
         raise InputError(f"{path} is no pattern, as it has no header with Qx, Qy and I")
     else:
@@ -103,9 +104,11 @@ def holds_intensities(path: str, columns: Columns) -> bool:
     return not names_others and is_pattern(path, columns)
 
 
-def _of_exposures(exposures: list[Exposure], shear_plane: str) -> Iterator[Measurements]:
+def _of_exposures(path: str, exposures: list[Exposure], shear_plane: str) -> Iterator[Measurements]:
     if unit := next((one.unit for one in exposures if one.unit not in ("", "1/cm")), None):
         warn(f"the intensity is in {unit!r}, so its scale is no volume fraction", Notice)
+    if {"time", "shear_rate"} <= exposures[0].columns.keys():
+        warn(f"{path} has times and a rate, so it is taken as a start-up in simple shear", Notice)
     for label, columns, unit in exposures:
         flow = None
         if {"time", "shear_rate"} <= columns.keys():

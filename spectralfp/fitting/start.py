@@ -1,4 +1,4 @@
-"""The a2 at which time series start, as parameters of a fit."""
+"""Where time series start: whether their first rows agree, and that a2 as parameters of a fit."""
 
 from collections.abc import Sequence
 from itertools import combinations_with_replacement
@@ -7,11 +7,42 @@ import numpy as np
 
 from spectralfp.arrays import Array
 from spectralfp.errors import InputError, UnsupportedError
-from spectralfp.fitting.data import Data, curves_of
+from spectralfp.fitting.data import Curve, Data, curves_of
+from spectralfp.model.flow import Flow
 from spectralfp.model.initial import AngularGaussian
+from spectralfp.results.observables import ANGLES
 from spectralfp.studies.parameters import Numbers, Parameter, under
 
 _LEAST_GUESS = 0.01  # for an eigenvalue: a noisy first row may have none that is positive
+_EARLY = 0.1  # of a run; by then the flow may have done much
+_FAR_IN_RANGES, _FAR_IN_GAPS = 0.2, 0.7  # of the curve's range, and of the widest gap to the fit
+_STANDS_OUT = 5  # standard deviations
+_MEDIAN_BEND = 1.65  # the median size of the second differences of unit normals
+_FEW_ROWS = 12  # with fewer, their scatter may lie far below their noise
+_NOISE_OF_A2 = 0.02  # but that of a measured fibre tensor is seldom above this
+_ROUNDING = 1e-4  # of a value
+
+
+def starts_elsewhere(curve: Curve, fitted: Array, flow: Flow | None) -> bool:
+    """Whether a time series' first row is early, and lies further from the fit than most."""
+    count = len(curve.values)
+    if not curve.is_in_time or count < 4 or curve.column in (*ANGLES, "intensity"):
+        return False
+    elapsed = curve.places[curve.moment] - (flow.start if flow and curve.moment == "time" else 0)
+    gaps = np.nan_to_num(curve.values - fitted)
+    scatter = np.median(np.abs(np.diff(gaps, 2))) / _MEDIAN_BEND
+    noise = scatter * (1 + (_FEW_ROWS / count) ** 2)
+    if np.isfinite(curve.errors[0]):
+        noise = curve.errors[0]
+    elif curve.column.startswith("a2_"):
+        noise = min(noise, max(scatter, _NOISE_OF_A2))
+    least = max(
+        _STANDS_OUT * noise,
+        _FAR_IN_RANGES * np.ptp(curve.values),
+        _FAR_IN_GAPS * np.abs(gaps).max(),
+        _ROUNDING * np.abs(curve.values[0]) + 1e-13,
+    )
+    return bool(elapsed[0] <= _EARLY * elapsed[-1] and abs(gaps[0]) > least)
 
 
 class Start:

@@ -1,5 +1,6 @@
-"""Figures of scattering patterns and of fits."""
+"""The figure of a fit."""
 
+import math
 import textwrap
 from collections.abc import Callable
 from pathlib import Path
@@ -8,27 +9,23 @@ from typing import NamedTuple
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import Collection
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.typing import ColorType
-from scipy.spatial import KDTree
 
 from spectralfp.arrays import Array
-from spectralfp.errors import InputError
 from spectralfp.fitting.data import MOMENTS
 from spectralfp.fitting.result import Fit, estimate, facts_of
+from spectralfp.plots.detector import draw_pixels, edges_of, label_detector, logarithmic
 from spectralfp.plots.style import label, literal
 from spectralfp.results.observables import ANGLES
-from spectralfp.scattering.detector import PLANES, Pattern
 
 NewFigure = Callable[..., Figure]
 Points = dict[str, Array]
-_AXES = ("flow", "gradient", "vorticity")
 _WIDTH, _CHARACTERS_PER_INCH = 7.0, 13
 _MAX_PATTERNS, _MAX_LEGEND, _MAX_VALUES = 6, 7, 12
-_DECADES = 6
+_DARKEST = 0.01  # the share of pixels, taken to nearly 0 by noise, that must not set the colours
 _WIDE_SPAN = 30  # from the least value to the greatest, for a logarithmic axis
 _PANEL = 95  # points; the side of a pattern's panel
 _ABSCISSAE = {"q": "$q$ (1/Å)", "azimuth": "azimuth (deg)"}
@@ -41,42 +38,18 @@ class _Series(NamedTuple):
     points: Points
 
 
-def pattern_figure(pattern: Pattern, new: NewFigure) -> Figure:
-    """The detector's image, on a logarithmic scale."""
-    if pattern.intensity.ndim > pattern.qx.ndim:
-        raise InputError("a figure shows one pattern; make that of one time, as of history[-1]")
-    figure = new(figsize=(4.6, 3.7))
-    axes = figure.subplots()
-    norm = _logarithmic(pattern.intensity)
-    shown = np.maximum(pattern.intensity, norm.vmin or 0)
-    if pattern.qx.ndim == 2:
-        mesh: Collection = axes.pcolormesh(
-            pattern.qx, pattern.qy, shown, norm=norm, rasterized=True
-        )
-    else:
-        edges = _edges([pattern.qx], [pattern.qy])
-        mesh = _pixels(axes, pattern.qx, pattern.qy, shown, norm, edges, side=2.3 * _PANEL)
-    _label_detector(axes, pattern.plane)
-    axes.set_title(f"the {pattern.plane} plane")
-    figure.colorbar(mesh, ax=axes, label="$I$ (1/cm)")
-    return figure
-
-
 def fit_figure(fit: Fit, new: NewFigure) -> Figure:
     """For each column the data, the fit and the residuals; for a pattern, these side by side."""
     points, facts = fit.points, facts_of(fit)
     names = [Path(one["label"]).name or f"set {k}" for k, one in enumerate(facts["sets"], 1)]
     along = _abscissae(points)
-    curves = list(
-        dict.fromkeys(zip(points["column"][along != "qx"], along[along != "qx"], strict=True))
-    )
-    images = _series(_chosen(points, along == "qx"), "qx", names)
-    if len(images) > _MAX_PATTERNS:
-        images = [
-            images[k] for k in np.linspace(0, len(images) - 1, _MAX_PATTERNS).round().astype(int)
-        ]
+    is_pixel = along == "qx"
+    curves = list(dict.fromkeys(zip(points["column"][~is_pixel], along[~is_pixel], strict=True)))
+    images = _series(_chosen(points, is_pixel), "qx", names)
+    shown = np.linspace(0, len(images) - 1, min(len(images), _MAX_PATTERNS))
+    images = [images[round(k)] for k in shown]
     across = min(len(curves), 3 if len(curves) != 4 else 2) or 1
-    heights, title = [3.2] * -(-len(curves) // across) + [1.95] * len(images), _title(fit)
+    heights, title = [3.2] * math.ceil(len(curves) / across) + [1.95] * len(images), _title(fit)
     figure = new(figsize=(_WIDTH, 0.45 + 0.15 * len(title) + sum(heights)))
     figure.suptitle("\n".join(title), size=9)
     rows, legends = iter(figure.add_gridspec(len(heights), 1, height_ratios=heights)), []
@@ -233,8 +206,8 @@ def _images(
     figure: Figure, row: SubplotSpec, image: _Series, series: list[_Series], plane: str
 ) -> None:
     """All patterns of a figure have the same axes, and the colours that their data span."""
-    norm = _logarithmic(np.concatenate([other.points["measured"] for other in series]))
-    edges = _edges(*([other.points[name] for other in series] for name in ("qx", "qy")))
+    norm = logarithmic(np.concatenate([other.points["measured"] for other in series]), _DARKEST)
+    edges = edges_of(*([other.points[name] for other in series] for name in ("qx", "qy")))
     titles = {
         "measured": _shortened(image.name, 3),
         "fitted": "fit",
@@ -244,46 +217,15 @@ def _images(
     for k, (name, title) in enumerate(titles.items()):
         axes, values = figure.add_subplot(grid[k]), image.points[name]
         if name == "residual":
-            drawn = _pixels(axes, qx, qy, values, Normalize(-4, 4), edges, _PANEL)
+            drawn = draw_pixels(axes, qx, qy, values, Normalize(-4, 4), edges, _PANEL)
             drawn.set_cmap("RdBu_r")
         else:
-            drawn = _pixels(axes, qx, qy, np.maximum(values, norm.vmin or 0), norm, edges, _PANEL)
-        _label_detector(axes, plane)
+            drawn = draw_pixels(
+                axes, qx, qy, np.maximum(values, norm.vmin or 0), norm, edges, _PANEL
+            )
+        label_detector(axes, plane)
         axes.locator_params(nbins=2)
         axes.set_title(title)
         if name != "measured":
             axes.set(ylabel="", yticklabels=[])
             figure.colorbar(drawn, ax=axes)
-
-
-def _edges(qx: list[Array], qy: list[Array]) -> Array:
-    """The low and the high end of each axis."""
-    ends = np.array([[min(map(np.min, q)), max(map(np.max, q))] for q in (qx, qy)])
-    margin = (np.ptp(ends, axis=1).max() or 1e-3) / np.sqrt(max(map(len, qx))) / 2
-    return ends + np.array([-margin, margin])
-
-
-def _pixels(
-    axes: Axes, qx: Array, qy: Array, values: Array, norm: Normalize, edges: Array, side: float
-) -> Collection:
-    """As squares, since those of a real detector lie on no exact grid. `side` is in points."""
-    centres = np.unique(np.column_stack([qx, qy]), axis=0)
-    pitch = np.median(KDTree(centres).query(centres[:: 1 + len(centres) // 500], [2])[0])
-    width = side * min(1.15 * pitch / np.ptp(edges, axis=1).max(), 0.5)
-    axes.set(xlim=edges[0], ylim=edges[1])
-    return axes.scatter(
-        qx, qy, width**2, values, marker="s", norm=norm, linewidths=0, rasterized=True
-    )
-
-
-def _logarithmic(values: Array) -> LogNorm:
-    """A few pixels that noise takes to nearly 0 must not set the scale."""
-    lit = values[values > 0] if (values > 0).any() else np.ones(1)
-    top = float(lit.max())
-    return LogNorm(min(max(float(np.quantile(lit, 0.01)), top / 10**_DECADES), top / 2), top)
-
-
-def _label_detector(axes: Axes, plane: str) -> None:
-    first, second = (_AXES[k] for k in PLANES[plane][:2])
-    axes.set(xlabel=f"$Q_x$, {first} (1/Å)", ylabel=f"$Q_y$, {second} (1/Å)", aspect="equal")
-    axes.locator_params(nbins=4)

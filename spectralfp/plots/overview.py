@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from spectralfp.errors import InputError
 from spectralfp.fitting.result import Fit
-from spectralfp.plots import experiments, panels
+from spectralfp.plots import detector, experiments, panels
 from spectralfp.plots.canvas import WIDTH, Picture, drawing, save
 from spectralfp.plots.peaks import Peak, density_scale
 from spectralfp.plots.style import label, set_title
@@ -31,7 +31,7 @@ def plot(
         History: _history,
         Spectrum: _spectrum,
         Sweep: _sweep,
-        Pattern: partial(experiments.pattern_figure, new=Picture),
+        Pattern: partial(detector.pattern_figure, new=Picture),
         Fit: partial(experiments.fit_figure, new=Picture),
     }
     if type(result) not in drawers:

@@ -103,7 +103,8 @@ def _frames(path: str, group: h5py.Group) -> Iterator[dict[str, Stated]]:
     }
     for k in stacked:
         name = axes[k] if has_all_axes else "Time"
-        if (role := _AXES_OF_A_STACK.get(plain_name(name))) and name in group:
+        role = _AXES_OF_A_STACK.get(plain_name(name))
+        if role and name in group and group[name].dtype.kind in "fiu":  # and no dates
             values, unit = _stated(path, group[name])
             if values.shape != (shape[k],):
                 raise InputError(f"{path} has {shape[k]} frames, but {values.size} of {name}")

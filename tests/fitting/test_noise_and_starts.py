@@ -9,6 +9,10 @@ from scipy.optimize import brentq
 from support import close, evolve, problem, steady
 
 import spectralfp as sfp
+from spectralfp.fitting.data import curves_of
+from spectralfp.fitting.misfit import misfit
+from spectralfp.fitting.residuals import Comparison
+from spectralfp.fitting.start import starts_elsewhere
 
 shear = sfp.Problem.shear
 AT_REST = problem(sfp.flows.rest(), diffusion=0.3)
@@ -128,7 +132,7 @@ def test_fibre_tensors_against_the_strain_in_a_file_for_each_component(call):
     guess = "--aspect-ratio 10 --rate 2 --interaction 0.1 --vary interaction"
     (cause,) = call(f"fit {' '.join(files)} {guess} --json")["causes"]
     assert "far from an isotropic start" in cause
-    assert "a2_xx is 0.25 for 0.333" in cause
+    assert "a2_zz is 0.595 for 0.333" in cause
     found = call(f"fit {' '.join(files)} {guess},initial --json --out a.h5")
     entries = {"initial.a2_xx": 0.25, "initial.a2_zz": 0.6, "initial.a2_xy": -0.05}
     assert found["values"] == pytest.approx({"interaction": 0.05} | entries, abs=2e-5)
@@ -168,3 +172,18 @@ def test_the_name_of_a_users_attribute_sets_no_bound():
     data = {"a2_xx": 0.4636211132, "a2_xx_error": 1e-4}  # beta 0.8, Pe 10
     fit = sfp.fit(data, shear(beta=0.8, terms=[Noisy(2.0)]), "noisy.beta")
     close(fit.values["noisy.beta"], 3, 1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::spectralfp.errors.Notice")
+@pytest.mark.parametrize("count", [5, 8, 15, 40])
+def test_noise_alone_seldom_passes_for_a_misfit(count):
+    """On a flat curve, and on one that decays into its noise; neither has errors."""
+    rng, times, alarms = np.random.default_rng(count), np.linspace(0, 1, count), 0
+    for exact in [np.full(count, 0.3), 0.5 * np.exp(-8 * times)] * 400:
+        (curve,) = curves_of(sfp.Data({"time": times, "a2_xy": rng.normal(exact, 0.02)}))
+        comparison = Comparison([(1, curve)], {"a2_xy.offset": 0}, [])
+        prediction = np.array([exact, np.ones(count)])
+        comparison.estimate_noise(comparison.match(prediction), 0)
+        why = misfit(comparison, comparison.match(prediction), count)
+        alarms += bool(why) or starts_elsewhere(curve, exact, None)
+    assert alarms <= 4  # of 800
