@@ -32,7 +32,7 @@ class Instruments:
         widths = columns.get("sigma_parallel", np.zeros(len(q)))
         if column == "alignment_factor":
             return lambda sample: ring_alignment(sample, q, widths)
-        return lambda sample: ring_mean(sample, q, widths).real
+        return lambda sample: ring_mean(sample, q, widths)
 
     def _of_pixels(self, columns: Mapping[str, Array]) -> Instrument:
         names = sorted(columns)

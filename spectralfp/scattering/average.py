@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from spectralfp import parallel
-from spectralfp.arrays import Array, real_array
+from spectralfp.arrays import Array, real_array, resized
 from spectralfp.bases import SPHERE
 from spectralfp.errors import InputError
 from spectralfp.results.base import contents_of
@@ -91,28 +91,29 @@ class Sample:
 
         return self._by_bands(sizes, values, axes)
 
-    def around_rings(self, sizes: Array, order: int) -> Array:
-        """The mean of I exp(-2i order φ) on rings in the plane of the first two axes."""
+    def around_rings(self, sizes: Array) -> Array:
+        """The means of I, I cos 2φ and I sin 2φ on rings in the plane of the first two axes.
+
+        These three run along the last axis but one.
+        """
 
         def values(band: Band, harmonics: Array) -> Array:
-            amplitudes = _around_equator(band, harmonics)
-            if order >= amplitudes.shape[1]:
-                return np.zeros(len(band.points))
-            mean = amplitudes[:, order] / 2 if order else amplitudes[:, 0]
-            return (band.shares @ mean)[band.radius]
+            mean, second = resized(_around_equator(band, harmonics), 2).T
+            by_shell = np.array([mean.real, second.real / 2, -second.imag / 2])
+            return (by_shell @ band.shares.T)[:, band.radius]
 
-        return self._by_bands(sizes, values, kind=complex)
+        return self._by_bands(sizes, values, each=(3,))
 
     def _by_bands(
         self,
         sizes: Array,
         values_in: Callable[[Band, Array], Array],
         axes: Array | None = None,
-        kind: type = float,
+        each: tuple[int, ...] = (),
     ) -> Array:
         densities = self._densities
         degree = _degree_of_sum(densities, sizes.max(initial=0) * self.extent)
-        values: Array = np.empty((*densities.shape, len(sizes)), kind)
+        values = np.empty((*densities.shape, *each, len(sizes)))
         with parallel.single_threaded():
             bands = list(bands_of(self._shapes, densities.weights, sizes, degree))
             for row in np.ndindex(densities.shape):
@@ -123,7 +124,7 @@ class Sample:
                     harmonics = _turned(harmonics, axes)
                 for band in bands:
                     top = SPHERE.size(2 * band.factors.shape[-1] - 2)
-                    values[row][band.points] = values_in(band, harmonics[:, :top])
+                    values[row][..., band.points] = values_in(band, harmonics[:, :top])
         return values
 
 

@@ -140,20 +140,25 @@ def in_cell(state: Distribution | History, shape: Shapes, plane: str) -> Sample:
     return Sample(state, shapes, cell[PLANES[one_of("plane", plane, PLANES)]], plane == "1-3")
 
 
-def ring_mean(sample: Sample, q: Array, widths: Array, order: int = 0) -> Array:
-    """The mean of I exp(-2i order φ) around rings, smeared by these widths along q."""
-
-    def unsmeared(nodes: Array) -> Array:
-        return sample.around_rings(np.abs(nodes[:, 0]), order)
-
-    return smeared_pointwise(unsmeared, q[:, None], widths[:, None, None], sample.extent)
+def ring_mean(sample: Sample, q: Array, widths: Array) -> Array:
+    """The mean intensity around rings, smeared by these widths along q."""
+    return _around_rings(sample, q, widths)[0]
 
 
 def ring_alignment(sample: Sample, q: Array, widths: Array, reference: float = np.pi / 2) -> Array:
     """The alignment factor of rings, smeared by these widths along q."""
-    if not (total := ring_mean(sample, q, widths).real).all():
+    total, cosine, sine = _around_rings(sample, q, widths)
+    if not total.all():
         raise InputError("nothing is scattered, so there is no alignment factor; give a contrast")
-    return (ring_mean(sample, q, widths, 1) * np.exp(2j * reference)).real / total
+    return (cosine * np.cos(2 * reference) + sine * np.sin(2 * reference)) / total
+
+
+def _around_rings(sample: Sample, q: Array, widths: Array) -> Array:
+    def unsmeared(nodes: Array) -> Array:
+        return sample.around_rings(np.abs(nodes[:, 0]))
+
+    means = smeared_pointwise(unsmeared, q[:, None], widths[:, None, None], sample.extent)
+    return np.moveaxis(means, -2, 0)
 
 
 def _seen(

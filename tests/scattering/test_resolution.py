@@ -134,8 +134,16 @@ def test_a_curve_at_rest_against_sasmodels(monkeypatch, tmp_path):
     kernel = load_model("cylinder", dtype="double").make_kernel([smearing.q_calc])
     sizes = {"radius": 40, "length": 300, "sld": 1, "sld_solvent": 0, "background": 0}
     rod, state = scattering.Cylinder(radius=40, length=300), steady(problem(sfp.flows.rest()))
-    ours = ring_mean(in_cell(state, rod, "1-3"), q, 0.07 * q).real
+    ours = ring_mean(in_cell(state, rod, "1-3"), q, 0.07 * q)
     close(ours / smearing.apply(call_kernel(kernel, sizes)), 1, 3e-4)
+
+
+@given(st.floats(-3, 3))
+def test_the_alignment_factor_about_any_direction_is_that_of_the_ring(lopsided, reference):
+    angles = np.pi * np.arange(64) / 64
+    profile = scattering.ring(lopsided, ROD, 0.02, angles, plane="1-2")
+    found = scattering.alignment_factor(lopsided, ROD, 0.02, plane="1-2", reference=reference)
+    close(found, profile @ np.cos(2 * (angles - reference)) / profile.sum(), 1e-12)
 
 
 def test_a_history_is_smeared_time_by_time_and_a_file_lends_its_pixels():
