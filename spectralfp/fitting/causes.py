@@ -220,6 +220,8 @@ def _spread_out(optimum: Optimum) -> str:
     text = "the misfit is spread over the points, so the model lacks something"
     if is_gross(comparison, optimum.match):
         return f"{text} large, or the guess is too far off"
+    if all(s.curve.is_in_time and s.curve.column.startswith("a2_") for s in comparison.stretches):
+        return f"{text}, such as slow kinetics, anisotropic diffusion or another aspect ratio"
     text += ", such as a spread of lengths or interactions"
     patterns = [s.curve for s in comparison.stretches if s.curve.column == "intensity"]
     if any(curve.places.keys().isdisjoint(WIDTHS) for curve in patterns):

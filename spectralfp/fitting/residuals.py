@@ -16,6 +16,7 @@ from spectralfp.results.observables import ANGLES
 from spectralfp.studies.parameters import Numbers
 
 _FINEST_NOISE = 1e-6  # of a column's size; what is left of exact data is the solver's error
+_SETTLED = 0.02  # a change in the errors' proportions that moves no value by a tenth of its error
 _WIDE_SPAN = 100  # from the least value to the greatest; the noise is then seldom the same for all
 
 
@@ -121,7 +122,7 @@ class Comparison:
                 squares = np.sum((gaps / self._sizes)[rows] ** 2)
                 share = np.sqrt(squares / count * total / (total - unknowns))
                 self.errors[rows] = max(share, _FINEST_NOISE) * self._sizes[rows]
-        return bool(np.ptp(np.log(self.errors / before)) > 0.05)
+        return bool(np.ptp(np.log(self.errors / before)) > _SETTLED)
 
     def noise(self, is_relative: bool, without: Sequence[str]) -> dict[str, float]:
         """The estimated errors by column: those that are shares of the value, or the others."""

@@ -150,6 +150,8 @@ class Search:
         shifts = np.array([*np.eye(count), *-np.eye(count)])
         if count == 1 or (count <= 3 and self._predictor.size < MANY_POINTS):
             shifts = np.array(list(product(np.linspace(-1, 1, (1, 9, 5, 3)[count]), repeat=count)))
+        if count == 2 and len(shifts) > 4:
+            shifts = shifts[::2]  # a chequerboard covers the square nearly as well
         return list(np.unique(self._inside(self._guess + np.log(10) * shifts), axis=0))
 
     def _inside(self, places: Array) -> Array:

@@ -53,10 +53,14 @@ def fit_figure(fit: Fit, new: NewFigure) -> Figure:
     figure = new(figsize=(_WIDTH, 0.45 + 0.15 * len(title) + sum(heights)))
     figure.suptitle("\n".join(title), size=9)
     rows, legends = iter(figure.add_gridspec(len(heights), 1, height_ratios=heights)), []
+    firsts: dict[str, Axes] = {}  # the panels along one abscissa share their axis
     for number, (column, name) in enumerate(curves):
         if number % across == 0:
             grid = next(rows).subgridspec(2, across, height_ratios=[3, 1])
-        top = figure.add_subplot(grid[0, number % across])
+        top = figure.add_subplot(grid[0, number % across], sharex=firsts.get(name))
+        firsts.setdefault(name, top)
+        if _is_logarithmic(points[name][along == name], name):
+            top.set_xscale("log")
         bottom = figure.add_subplot(grid[1, number % across], sharex=top)
         lines = _series(
             _chosen(points, (points["column"] == column) & (along == name)), name, names
@@ -185,8 +189,6 @@ def _curves(top: Axes, bottom: Axes, lines: list[_Series], along: str, panels: i
     x, y = np.concatenate(xs), np.concatenate([points["measured"] for _, points in lines])
     if along == "set":
         bottom.set_xticks(np.unique(x))
-    elif along != "azimuth" and _spans_decades(x) and (along == "q" or np.median(x) < x.max() / 4):
-        top.set_xscale("log")
     if along == "q":  # noise takes a weak intensity below 0
         y = y[y > 0]
     is_amount = lines[0].points["column"][0].endswith(("viscosity", "stress", "intensity"))
@@ -196,6 +198,13 @@ def _curves(top: Axes, bottom: Axes, lines: list[_Series], along: str, panels: i
     elif along == "azimuth":  # a profile leaves no corner for the legend
         low, high = top.get_ylim()
         top.set_ylim(top=high + 0.12 * (min(len(lines), _MAX_LEGEND) + 1) * (high - low))
+
+
+def _is_logarithmic(x: Array, along: str) -> bool:
+    """Whether an abscissa spans decades, with most of its points in the lower ones."""
+    if along in ("set", "azimuth") or not _spans_decades(x):
+        return False
+    return along == "q" or bool(np.median(x) < x.max() / 4)
 
 
 def _spans_decades(values: Array) -> bool:

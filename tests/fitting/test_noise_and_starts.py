@@ -137,6 +137,8 @@ def test_fibre_tensors_against_the_strain_in_a_file_for_each_component(call):
     entries = {"initial.a2_xx": 0.25, "initial.a2_zz": 0.6, "initial.a2_xy": -0.05}
     assert found["values"] == pytest.approx({"interaction": 0.05} | entries, abs=2e-5)
     close(sfp.load("a.h5").initial.a2, start.a2, 2e-5)
+    panels = sfp.plots.plot(sfp.load("a.h5")).axes
+    assert len({(axes.get_xscale(), axes.get_xlim()) for axes in panels}) == 1
     thrice = "--columns strain=1,a2_xx=2,a2_zz=2,a2_xy=2"
     assert "once for each file" in call(f"fit xx.csv zz.csv xy.csv {thrice} {guess}", 2)
     all_three = "initial.a2_xx,initial.a2_yy,initial.a2_zz"
