@@ -2,6 +2,7 @@ from . import plots as plots
 from . import scattering as scattering
 from . import terms as terms
 from . import theory as theory
+from .accuracy.report import SolverReport as SolverReport
 from .errors import AccuracyWarning as AccuracyWarning
 from .errors import ConvergenceError as ConvergenceError
 from .errors import InputError as InputError

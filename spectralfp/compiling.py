@@ -34,13 +34,24 @@ def compiled(function: Callable[..., Any] | None = None, *, may_reorder: bool = 
     """Compile a function when it is first called. Reordered sums let its loops be vectorised."""
     if function is None:
         return partial(compiled, may_reorder=may_reorder)
-    liberties = {"contract", "reassoc", "nsz"} if may_reorder else False
-    dispatcher = numba.njit(fastmath=liberties, error_model="numpy", nogil=True)(function)
+    dispatcher = numba.njit(nogil=True, **_options(may_reorder))(function)
     if dispatcher is not function:  # as it is with NUMBA_DISABLE_JIT
         dispatcher.compile = partial(_compile, dispatcher.compile)
         with suppress(RuntimeError, OSError):  # there is no folder in which to keep it
             dispatcher._cache = _Cache(function)  # noqa: SLF001
     return dispatcher
+
+
+def subroutine(function: Callable[..., Any] | None = None, *, may_reorder: bool = True) -> Any:
+    """For what only compiled code calls, and Python must not. That halves the time to compile."""
+    if function is None:
+        return partial(subroutine, may_reorder=may_reorder)
+    return numba.njit(no_cpython_wrapper=True, **_options(may_reorder))(function)
+
+
+def _options(may_reorder: bool) -> dict[str, object]:
+    liberties = {"contract", "reassoc", "nsz"} if may_reorder else False
+    return {"fastmath": liberties, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _compile(compile_for: Callable[[object], object], signature: object) -> object:

@@ -5,11 +5,14 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from scipy.linalg import expm
 
 import spectralfp as sfp
+from spectralfp.accuracy.resolution import Goal
+from spectralfp.solve.options import Options
 
 ROOT = Path(__file__).parent.parent
 COMMAND = [sys.executable, "-m", "spectralfp"]
@@ -34,6 +37,17 @@ def steady(problem, **options):
 
 def evolve(problem, times, **options):
     return sfp.evolve(problem, times, method="harmonic", **options)
+
+
+def forced(problem, times, frame, integrator=None, tol=1e-8, **options):
+    """`evolve` in the "lab" or in a "moving" frame, whatever the plan would choose."""
+    goal = Goal(tol, options.get("lmax"), frame != "lab", frame == "lab", integrator)
+    with patch.object(Options, "goal", goal):
+        history = sfp.evolve(problem, times, tol=tol, **{"method": "harmonic"} | options)
+    (report,) = history.solver_reports
+    assert report.frame == frame
+    assert integrator is None or integrator in report.integrators
+    return history
 
 
 def quadrature(dim, count=200):

@@ -1,94 +1,71 @@
 """The path of a nonlinear model in a steady flow, followed well enough to see where it goes."""
 
 from collections.abc import Iterator
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from spectralfp import progress
 from spectralfp.accuracy import forecast
-from spectralfp.accuracy.gauge import Gauge
-from spectralfp.arrays import Array
+from spectralfp.accuracy.resolution import Goal
+from spectralfp.accuracy.start import Start
+from spectralfp.accuracy.transient import Transient
+from spectralfp.arrays import Array, norm
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.generator import MatrixEngine
-from spectralfp.engines.modes import Modes
 from spectralfp.errors import ConvergenceError
 from spectralfp.frames.expansion import Expansion
-from spectralfp.stepping.matrix import MatrixStepper
+from spectralfp.frames.moments import moments_of
+from spectralfp.stepping.controller import Counts
 
-_TOL = 1e-5
-_SAMPLES = 200
+PATH_TOL = 1e-3  # of the coarser run; the finer, which is used, is about a hundred times better
+_SAMPLES, _SAMPLES_PER_STRAIN = 24, 2  # enough for a spline through a loop
+_FIRST_STRAIN, _FIRST_DIFFUSION = 40, 2  # the first stretch lasts till either is reached
 _MAX_STRAIN = 800  # of one stretch
 _MAX_STRETCHES = 60
+_LEAST_LOOP = 1e-4  # in a2
+_SAME_PLACE, _SAME_SPEED = 1e-3, 2e-3  # relative
 
 
-def stretches(engine: MatrixEngine, dynamics: Dynamics, state: Expansion) -> Iterator[Array]:
-    """Ever longer stretches of the path from `state`, as rows of coefficients in its frame.
+class Stretch(NamedTuple):
+    """A part of the path."""
+
+    a2: Array  # at equal intervals
+    end: Expansion
+
+
+def stretches(
+    engine: MatrixEngine, dynamics: Dynamics, state: Expansion, counts: Counts
+) -> Iterator[Stretch]:
+    """Ever longer stretches of the path from `state`.
 
     They end only in an error: once the path has closed into a loop, or is too long to follow.
     """
-    basis, axes = dynamics.basis, dynamics.species.axes
-
-    def needed_lmax(coefficients: Array) -> int:  # by the size of the modes, whatever the frame
-        return Gauge(axes).needed_lmax(Expansion(basis, coefficients), _TOL)
-
-    mirrors = frozenset(dynamics.mirrors & state.mirrors)
-    expected = (
-        forecast.steady_lmax(dynamics, _TOL) if state.frame is None else forecast.framed_lmax(1e-4)
-    )
-    least, current = 2 * int(expected / 2) + 4, state.coefficients
-    lmax = max(least, needed_lmax(current) + 4)
-    flow_drift = float(np.linalg.norm(dynamics.motion(a2=np.eye(basis.dim) / basis.dim).drift))
-    duration, elapsed = 2 / (dynamics.peak_diffusion + flow_drift / 20), 0.0
+    species, axes = dynamics.species, dynamics.species.axes
+    flow_drift, diffusion = norm(forecast.unordered_motion(dynamics).drift), dynamics.peak_diffusion
+    duration, elapsed = 1 / (diffusion / _FIRST_DIFFUSION + flow_drift / _FIRST_STRAIN), 0.0
     for _ in range(_MAX_STRETCHES):
         progress.report(f"following the mean field to t = {elapsed + duration:.4g}")
         strain = duration * flow_drift
-        times = np.linspace(0, duration, _SAMPLES + int(8 * strain))
-        while True:
-            stepper = MatrixStepper(engine, dynamics, Modes(basis, lmax, mirrors), state.frame)
-            rows = _followed(stepper, stepper.modes.select(current), times)
-            states = np.array([stepper.modes.expand(row) for row in rows])
-            if needed_lmax(np.abs(states).max(axis=0)) < lmax:
-                break
-            lmax = 2 * int(0.6 * lmax + 1)
-        current, elapsed = states[-1], elapsed + duration
-        yield states
-        moments = axes @ np.array([stepper.a2(row) for row in rows]) @ axes.T
-        if period := _period(times, moments.reshape(len(times), -1)):
+        times = np.linspace(0, duration, _SAMPLES + int(_SAMPLES_PER_STRAIN * strain))
+        run = Transient(engine, Dynamics(species, (0.0, duration)), Start(state), Goal(PATH_TOL))
+        moments = []
+        for solution in run.at(times):
+            moments.append((solution.moments or moments_of(solution.state, axes)).a4.trace())
+        counts.add(run.counts)
+        state, elapsed, a2 = solution.state, elapsed + duration, np.array(moments)
+        yield Stretch(a2, state)
+        if period := _period(times, a2.reshape(len(times), -1)):
             raise ConvergenceError(
-                f"there is no steady state to reach: the director {_name(moments)} "
+                f"there is no steady state to reach: the director {_name(axes @ a2 @ axes.T)} "
                 f"for ever, with a period of {period:.4g}. Follow it with evolve"
             )
-        late = np.abs(states[len(states) // 2 :]).max(axis=0)
-        lmax = min(lmax, max(least, needed_lmax(late) + 4))
-        duration *= 2 if strain < _MAX_STRAIN / 2 else 1
+        if strain < _MAX_STRAIN / 2:
+            duration *= 2
     raise ConvergenceError(
         f"the director is still moving at t = {elapsed:.4g}, and may tumble or wag for ever. "
         "Follow it with evolve"
     )
-
-
-def _followed(stepper: MatrixStepper, state: Array, times: Array) -> Array:
-    """LSODA turns implicit by itself, as it must where the director turns far slower than 1/D."""
-    from scipy.integrate import odeint
-
-    def jacobian(time: float, y: Array) -> Array:
-        return stepper.linearised(0, time, y)(np.arange(len(y))).matrix.toarray()
-
-    states, report = odeint(
-        partial(stepper.rate, 0),
-        state,
-        times,
-        Dfun=jacobian,
-        tfirst=True,
-        rtol=1e-8,
-        atol=1e-9,
-        mxstep=1_000_000,
-        full_output=True,
-    )
-    if report["tcur"][-1] < times[-1] or not np.isfinite(states).all():
-        raise ConvergenceError(f"the mean field could not be followed: {report['message']}")
-    return states
 
 
 def _name(a2: Array) -> str:
@@ -103,7 +80,7 @@ def _period(times: Array, path: Array) -> float | None:
     from scipy.interpolate import CubicSpline
 
     extent = np.ptp(path, axis=0)
-    if extent.max() < 1e-4:
+    if extent.max() < _LEAST_LOOP:
         return None
     curve = CubicSpline(times, path)
     signal = path[:, extent.argmax()]
@@ -114,6 +91,9 @@ def _period(times: Array, path: Array) -> float | None:
         if len(crossings) > 2 * back:
             last, earlier = crossings[-1], crossings[-1 - 2 * back]
             moved = np.abs(curve(last) - curve(earlier)).max() / extent.max()
-            if moved < 1e-3 and abs(section(last, 1) / section(earlier, 1) - 1) < 2e-3:
+            if (
+                moved < _SAME_PLACE
+                and abs(section(last, 1) / section(earlier, 1) - 1) < _SAME_SPEED
+            ):
                 return float(last - earlier) / 2
     return None

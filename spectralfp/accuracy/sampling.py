@@ -6,7 +6,7 @@ import numpy as np
 
 from spectralfp import progress
 from spectralfp.accuracy import forecast
-from spectralfp.accuracy.gauge import Gauge
+from spectralfp.accuracy.error_norm import ErrorNorm
 from spectralfp.accuracy.start import Start
 from spectralfp.arrays import Array
 from spectralfp.engines.dynamics import Dynamics
@@ -35,7 +35,10 @@ _MAX_KEPT_PARTICLES = 250_000
 def default_steps(dynamics: Dynamics, scheme: str, tol: float) -> Array:
     """Per span, a step whose bias is well below the standard error; or the paper's step."""
     species = dynamics.species
-    rate = dynamics.drift_bounds + species.flow.frequency
+    drift = dynamics.drift_bounds
+    if dynamics.has_slow_kinetics:  # the axes still turn at full speed
+        drift = drift / species.slowing
+    rate = drift + species.flow.frequency
     if scheme != "split":
         return 1e-3 / (np.maximum(rate, dynamics.peak_diffusion) + 1e-100)
     if len(rate) == 1 and dynamics.is_constant[0] and not dynamics.is_nonlinear:
@@ -123,7 +126,7 @@ def transient(
     if state.frame is not None:
         expected = max(expected, lab_lmax(state, plan.tol))
     elif initial.particles is None:
-        expected = max(expected, Gauge(dynamics.species.axes).needed_lmax(state, plan.tol))
+        expected = max(expected, ErrorNorm(dynamics.species.axes).needed_lmax(state, plan.tol))
     density = _density_measure(dynamics, plan.lmax, expected)
     run = Run(dynamics, plan, state if initial.particles is None else initial.particles, count)
     if checkpoint is not None:

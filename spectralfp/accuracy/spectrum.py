@@ -1,16 +1,16 @@
 """Slow modes over all symmetry classes, converged in resolution."""
 
 from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from spectralfp import progress
 from spectralfp.accuracy import forecast
-from spectralfp.accuracy.gauge import Gauge
-from spectralfp.accuracy.resolution import Goal, Pair
+from spectralfp.accuracy.error_norm import ErrorNorm
+from spectralfp.accuracy.plan import Needs, first_to_converge, steady_pairs
+from spectralfp.accuracy.report import SolverReport, Tally
+from spectralfp.accuracy.resolution import FIXED_SAFETY, Goal, Pair
 from spectralfp.arrays import Array, resized
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.generator import MatrixEngine
@@ -19,10 +19,13 @@ from spectralfp.errors import ConvergenceError, InputError
 from spectralfp.frames.expansion import Expansion
 from spectralfp.linalg import eigen
 from spectralfp.linalg.factorization import Factorizer
-from spectralfp.stepping.matrix import MatrixStepper
+from spectralfp.stepping.equation import Equation
 
 _SEARCH_TOL = 1e-4  # the search only has to rank the modes
 _SPARE_MODES = 2
+# Forecasts: slow modes are sharper in the lab than the steady state is, the more so the more are
+# wanted, and in a frame they are smoother.
+_SHARPENING, _FRAMED_SHARE = 0.035, 0.7
 _DRIFT_LIMIT = 0.02  # a mode that moves further with resolution was not resolved by the search
 
 
@@ -46,11 +49,11 @@ class Operator(NamedTuple):
     classes: Array
 
     @classmethod
-    def about(cls, stepper: MatrixStepper, state: Array, mirrors: set[int]) -> "Operator":
+    def about(cls, equation: Equation, state: Array, mirrors: set[int]) -> "Operator":
         """The equation, linearised about a state with these mirror planes."""
-        classes = stepper.modes.basis.class_of(stepper.modes.numbers[1], list(mirrors))
+        classes = equation.modes.basis.class_of(equation.modes.numbers[1], list(mirrors))
         classes[0] = -1  # the mass, whose eigenvalue is zero
-        return cls(stepper.linearised(0, 0.0, state), classes)
+        return cls(equation.jacobian(0, 0.0, state), classes)
 
     def search(self, count: int, frequency: float) -> SlowModes:
         """The `count` slowest modes, taking each symmetry class by itself."""
@@ -73,46 +76,56 @@ class Operator(NamedTuple):
 
 def solve_spectrum(
     engine: MatrixEngine, dynamics: Dynamics, count: int, goal: Goal
-) -> tuple[SlowModes, Array | None, float]:
-    """The slowest modes, their frame, and the greatest error of an eigenvalue over its rate."""
+) -> tuple[SlowModes, Array | None, float, SolverReport]:
+    """The slowest modes, their frame, the greatest relative error of a rate, and a report."""
     basis = dynamics.basis
     if goal.lmax is not None and basis.size(goal.lmax) <= 2 * count:
         raise InputError(f"lmax {goal.lmax} has too few modes for count {count}; raise lmax")
     # Even at rest, the modes wanted reach this degree; higher modes are also sharper.
     least = basis.lmax(2 * (count + _SPARE_MODES) + 1) + 2
-    accuracies = goal.tol, _SEARCH_TOL
-    in_lab = [(1 + 0.035 * least) * forecast.steady_lmax(dynamics, x) + least for x in accuracies]
-    converged = partial(_converged, engine, dynamics, count, goal.tol)
-    # Slow modes also live at saddles and sources, which a frame would squeeze away.
-    has_orbits = not forecast.stretches_exponentially(dynamics)
-    if has_orbits and goal.wants_frame(engine, dynamics, in_lab[0], gain=1.5):
-        framed = [0.7 * forecast.framed_lmax(accuracy) + least for accuracy in accuracies]
-        with suppress(*[ConvergenceError] * bool(in_lab[0] < engine.max_lmax)):  # else try the lab
-            pair = Pair.starting(engine, framed[0], frame_ratio=1.35)
-            return converged(forecast.steady_frame(dynamics), pair, framed[1])
-    return converged(None, Pair.starting(engine, in_lab[0], goal.lmax), in_lab[1])
+
+    def needs(tol: float) -> Needs:
+        in_lab = (1 + _SHARPENING * least) * forecast.steady_lmax(dynamics, tol)
+        in_frame = _FRAMED_SHARE * forecast.framed_lmax(tol)
+        if forecast.stretches_exponentially(dynamics):
+            in_frame = np.inf  # it would squeeze away the slow modes at saddles and sources
+        return Needs(in_lab + least + 1, in_frame + least + 1)
+
+    def converged(pair: Pair) -> tuple[SlowModes, Array | None, float, SolverReport]:
+        frame = forecast.steady_frame(dynamics) if pair.is_framed else None
+        rough = needs(_SEARCH_TOL)
+        search_degree = (rough.in_frame if pair.is_framed else rough.in_lab) - 1
+        modes, error = _converged(dynamics, count, goal.tol, frame, pair, search_degree, tally)
+        return modes, frame, error, tally.report("fixed" if pair.is_framed else "lab")
+
+    tally = Tally()
+    pairs = steady_pairs(engine, dynamics, goal, needs(goal.tol), has_search=True)
+    return first_to_converge(pairs, converged)
 
 
 def _converged(
-    engine: MatrixEngine,
     dynamics: Dynamics,
     count: int,
     tol: float,
     frame: Array | None,
     pair: Pair,
     search_degree: float,
-) -> tuple[SlowModes, Array | None, float]:
-    basis = dynamics.basis
+    tally: Tally,
+) -> tuple[SlowModes, float]:
+    basis, engine = dynamics.basis, pair.engine
+    assert isinstance(engine, MatrixEngine)
 
     def operator(lmax: int) -> Operator:
-        stepper = MatrixStepper(engine, dynamics, Modes(basis, lmax), frame)
-        return Operator.about(stepper, basis.isotropic(lmax), dynamics.mirrors)
+        equation = Equation(engine, dynamics, Modes(basis, lmax), frame)
+        return Operator.about(equation, basis.isotropic(lmax), dynamics.mirrors)
 
     search_lmax = min(pair.coarse, 2 * int(search_degree / 2))
     frequency = (count + 3) * forecast.slow_rates(dynamics)[1] * (0.5 if basis.dim == 3 else 1)
     candidates = None
     while True:
         progress.report(f"slow modes at lmax {pair.fine}")
+        tally.restarts = len(tally.degrees)
+        tally.degrees.append(pair.fixed or pair.fine)
         finest = operator(pair.fine)
         if candidates is None:
             candidates = operator(search_lmax).search(count + _SPARE_MODES, frequency)
@@ -122,14 +135,14 @@ def _converged(
             continue
         fine = finest.refine(coarse.first(count + 1))
         if pair.fixed == pair.coarse:
-            return coarse.first(count), frame, 3 * _distance(coarse.first(count), fine)
+            return coarse.first(count), FIXED_SAFETY * _distance(coarse.first(count), fine)
         error = _distance(fine.first(count), coarse)
         if pair.fixed or error <= tol:
-            return fine.first(count), frame, error
+            return fine.first(count), error
         extent = Expansion(basis, np.abs(fine.vectors).sum(axis=0))
         if error > _DRIFT_LIMIT:
             search_lmax, candidates = pair.fine, None
-        elif Gauge(dynamics.species.axes).needed_lmax(extent, 1e-13) < 0.6 * pair.coarse:
+        elif ErrorNorm(dynamics.species.axes).needed_lmax(extent, 1e-13) < 0.6 * pair.coarse:
             raise ConvergenceError(
                 f"rounding limits these eigenvalues to a relative error of {error:.1e}, above tol "
                 f"{tol:g}; loosen tol or ask for fewer modes"

@@ -8,6 +8,8 @@ from spectralfp.frames.expansion import Expansion
 from spectralfp.frames.harmonics import lab_lmax, reframed
 from spectralfp.frames.moments import angle_averages
 
+_SHEET = 0.2  # its thickness over its width
+
 
 class Start(NamedTuple):
     """One species' initial state.
@@ -22,6 +24,12 @@ class Start(NamedTuple):
     error: float = 0.0
     is_rough: bool = False
     particles: Array | None = None
+
+    @property
+    def is_sheet(self) -> bool:
+        """Whether the particles lie close to a plane, and spread over it."""
+        stretches = self.state.principal.stretches
+        return len(stretches) == 3 and bool(stretches[2] < _SHEET * stretches[1])
 
     def in_lab(self, axes: Array, tol: float) -> tuple[Expansion, float]:
         """The state in the lab's axes, and what is lost by that."""

@@ -1,35 +1,60 @@
-"""Transients within `tol`: two resolutions advance side by side, and are compared as they go."""
+"""Transients within `tol`: two resolutions advance side by side, and are compared as they go.
+
+When they part, a finer pair takes over from the last time at which they agreed well. Outputs that
+were already given were within `tol`, and stand. docs/core.md has the reasons for the numbers.
+"""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from itertools import chain
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from spectralfp import progress
 from spectralfp.accuracy import forecast
-from spectralfp.accuracy.easing import Easing
-from spectralfp.accuracy.gauge import ROUNDING, Gauge
-from spectralfp.accuracy.resolution import Goal, Pair, Solution
+from spectralfp.accuracy.checks import with_checks
+from spectralfp.accuracy.coarsening import Coarsening
+from spectralfp.accuracy.error_norm import ROUNDING, ErrorNorm
+from spectralfp.accuracy.plan import Needs, Outlook, Plan, plan_transient, plan_with
+from spectralfp.accuracy.report import Tally
+from spectralfp.accuracy.resolution import (
+    IN_LAB,
+    IN_MOVING_FRAME,
+    Goal,
+    Pair,
+    Solution,
+)
 from spectralfp.accuracy.start import Start
 from spectralfp.arrays import Array
 from spectralfp.bases import Basis
-from spectralfp.engines.dedalus.imex import ImexEngine
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.generator import Engine, MatrixEngine
 from spectralfp.engines.modes import Modes
 from spectralfp.errors import ConvergenceError, Notice, warn
 from spectralfp.frames.expansion import Expansion
-from spectralfp.frames.harmonics import lab_lmax
-from spectralfp.stepping.imex import ImexStepper
-from spectralfp.stepping.stepper import Stepper
-from spectralfp.stepping.transient import TransientStepper
+from spectralfp.frames.harmonics import lab_lmax, reframed
+from spectralfp.frames.moments import Moments
+from spectralfp.frames.quadrature import FULL_DIGITS
+from spectralfp.stepping.controller import Counts, report_time
+from spectralfp.stepping.stepper import Stepper, step_rounding
 
+# Safety factors.
+_STEP_SHARE, _IMEX_STEP_SHARE = 0.01, 0.03  # of `tol`, that one step may err by
 _STEPS_WORTH = 10  # how many steps' allowance their errors, each far below it, add up to
-_COMPANION_SLACK = 4  # the coarser run also steps less exactly, so time errors show
-_FRAME_RATIO = 1.17  # explicit steps cost as lmax⁴
-_SAFE_SHARE = 0.25  # of `tol`: while the runs are this close, a finer pair may take over from them
+_COMPANION_SLACK = 4  # the coarser run also steps less exactly, so that errors of time show
+_ROUNDING_SAFETY = 5  # on the rounding of the spans, which adds up as a random walk
+_QUADRATURE_DIGITS = 3  # beyond those of `tol`
+_START_SHARE = 1 / 8  # of `tol`, that expanding the start may lose
+# These affect only the speed.
+# Of `tol`: while the runs are this close, a finer pair may take over from them. The later shares
+# are for when the flow turns out to amplify the error that they bring along.
+_SAFE_SHARES = 0.2, 0.02, 0.002
+_SAFE_SHARE = _SAFE_SHARES[0]
+_INHERITED = 0.1  # an error is taken for an old one if the resolution accounts for less of it
+_TIGHTENING = 5  # of the steps where they seem to be the cause
+_LEAST_GROWTH = {IN_LAB: 1.25, IN_MOVING_FRAME: 1.15}  # of the degree
+_SWITCHING_GAIN = 1.5  # the other frame must begin again, and its need is only a forecast
+_LEAST_ROOM = 0.02  # of `tol`; a start that leaves less is reported, and not made up for
+_TIGHTEST_STEPS, _FAR_BELOW_TOL = 20, 1e-4  # past these, only rounding can be the cause
 
 
 class _Point(NamedTuple):
@@ -48,213 +73,281 @@ class _Point(NamedTuple):
 
     @classmethod
     def restored(cls, basis: Basis, arrays: dict[str, Array]) -> "_Point":
-        frames = {name: arrays.get(f"{name}_frame", np.zeros(0)) for name in ("fine", "coarse")}
-        states = [
-            Expansion(basis, arrays[k], frame if frame.size else None)
-            for k, frame in frames.items()
-        ]
-        return cls(float(arrays["time"]), *states)
+        def state(name: str) -> Expansion:
+            frame = arrays.get(f"{name}_frame", np.zeros(0))
+            return Expansion(basis, arrays[name], frame if frame.size else None)
+
+        return cls(float(arrays["time"]), state("fine"), state("coarse"))
+
+
+class _Check(NamedTuple):
+    """What a comparison of the runs found."""
+
+    point: _Point
+    gap: float  # between them
+    state: Expansion  # the one to return
+    error: float  # of that
+    moments: Moments | None
+
+
+@dataclass
+class _Control:
+    """The state of the error control. Where a point is None, it is the start of the run."""
+
+    outlook: Outlook
+    needs: Needs  # at their greatest so far
+    plan: Plan
+    step_tol: float
+    point: _Point | None = None  # the last that was within `tol`
+    # For each of _SAFE_SHARES, the last point at which the runs were that close.
+    safe: list[_Point | None] = field(default_factory=lambda: [None] * len(_SAFE_SHARES))
+    resumed_from: _Point | None = None  # after the last failure
+    failed_at: float = -np.inf  # the last time that it did
+    latest_failure: float = -np.inf  # and the furthest into the run
+
+    def note_if_safe(self, point: _Point, share: float) -> None:
+        """Keep a point at which the runs were this share of `tol` apart."""
+        for level, limit in enumerate(_SAFE_SHARES):
+            if share < limit:
+                self.safe[level] = point
+
+    def forget_last_safe_point(self) -> None:
+        """Let the one before stand in for it."""
+        last = self.safe[0]
+        before = next((point for point in self.safe if point is not last), None)
+        self.safe = [before if point is last else point for point in self.safe]
 
 
 class Transient:
-    """The states of one species at `times`, from the beginning or from a checkpoint.
-
-    When the two runs part, a finer pair takes over; outputs already given were within `tol` and
-    stand. It may also change from the lab to a frame, or back. In a frame, where the cost grows
-    fastest, a coarser pair takes over again when it can.
-    """
+    """The states of one species at `times`, from the beginning or from a checkpoint."""
 
     def __init__(self, engine: Engine, dynamics: Dynamics, start: Start, goal: Goal) -> None:
         self._engine, self._dynamics, self._start, self._goal = engine, dynamics, start, goal
-        self._begin, self._end = float(dynamics.spans.left[0]), float(dynamics.spans.right[-1])
+        self._begin, self._end = dynamics.spans.edges
         # The error that the start brings is part of the whole, unless it leaves no room.
-        self._tol = goal.tol - start.error if start.error < 0.98 * goal.tol else goal.tol
-        self._gauge = Gauge(
-            dynamics.species.axes, min(14, int(3 - np.log10(self._tol))), start.is_rough
-        )
-        self._in_lab = forecast.transient_lmax(dynamics, goal.tol)
-        if not start.is_rough:
-            self._in_lab = max(self._in_lab, self._lab_need())
-        self._may_switch = True
+        room = goal.tol - start.error
+        self._tol = room if room > _LEAST_ROOM * goal.tol else goal.tol
+        digits = min(FULL_DIGITS, int(_QUADRATURE_DIGITS - np.log10(self._tol)))
+        self._norm = ErrorNorm(dynamics.species.axes, digits, start.is_rough, is_compiled=True)
+        self._tally, self._coarsening = Tally(), Coarsening(self._norm, self._tol)
 
     @property
-    def fits_the_lab(self) -> bool:
-        """Whether harmonics in the lab's axes are likely to hold the whole run."""
-        return self._in_lab <= 1.1 * self._dynamics.basis.max_lmax or not self._wants_frame(np.inf)
+    def counts(self) -> Counts:
+        """The work so far."""
+        return self._tally.counts
 
     def at(self, times: Array, checkpoint: dict[str, Array] | None = None) -> Iterator[Solution]:
         """The state at each of `times`."""
-        dynamics, tol, step_tol = self._dynamics, self._tol, self._tol
-        if checkpoint is None:
-            pair, origin, lost = self._first(self._wants_frame(self._in_lab))
-            point = origin
-        else:
-            point, step_tol = (
-                _Point.restored(dynamics.basis, checkpoint),
-                float(checkpoint["step_tol"]),
-            )
-            pair, origin, lost = self._first(point.fine.frame is not None)
-            pair = replace(pair, coarse=point.coarse.lmax, fine=point.fine.lmax)
-        given, safe, failed_at, easing = 0, origin, -np.inf, Easing(self._gauge, tol)
+        control, given = self._first_control(times, checkpoint), 0
         while True:
-            stops = _with_checks(dynamics, point.time, times[given:])
-            runs, stepping_error = self._runs(pair, point, stops, step_tol)
-            # What a fixed lmax cuts off the initial state is lost to both runs alike.
-            first, is_cut = origin.fine, pair.fixed or point is origin
-            cut_off = self._gauge.distance(first.cut(pair.fine), first) if is_cut else 0.0
-            for stop, fine, coarse in zip(stops, *runs, strict=True):
-                share = (stop - self._begin) / (self._end - self._begin or 1)
-                progress.report(f"t = {stop:.6g} at lmax {pair.fixed or pair.fine}", share)
-                gap, moments = self._gauge.compare(coarse, fine)
-                state, error = pair.choose(coarse, fine, max(cut_off, gap))
-                error += lost + stepping_error * (stop > self._begin)
-                if not (pair.fixed or error <= tol):
+            pair = control.plan.pair
+            self._tally.degrees.append(pair.fixed or pair.fine)
+            for check in self._checks(control, times[given:]):
+                if not (pair.fixed or check.error <= self._tol):
+                    self._refine(control, check)
                     break
-                point = _Point(stop, fine, coarse)
-                is_safe = gap < _SAFE_SHARE * tol and not easing.is_on_trial
-                safe = point if is_safe else safe
-                if stop == times[given]:
-                    yield Solution(state, error + self._start.error, moments, point.saved(step_tol))
+                control.point = check.point
+                if not self._coarsening.is_on_trial:
+                    control.note_if_safe(check.point, check.gap / self._tol)
+                if check.point.time == times[given]:
+                    yield self._solution(control, check)
                     if (given := given + 1) == len(times):
                         return
-                strain = (stop - self._begin) * (dynamics.peak_drift + 6 * dynamics.peak_diffusion)
-                if lighter := easing.lighter(pair, fine, strain, is_safe):
+                if check.point.time <= control.latest_failure:
+                    continue  # or it might go down and up again for ever
+                steps = self._tally.counts.steps
+                if lower := self._coarsening.offer(pair, check.point.fine, steps):
+                    control.plan = plan_with(control.outlook, lower)
                     break
-            if error <= tol and lighter:
-                pair = lighter
-                continue
-            try:
-                finer = self._refined(pair, fine, error, step_tol)
-            except ConvergenceError as failure:
-                raise ConvergenceError(f"at t = {stop:g} {failure}") from None
-            if finer.is_framed != pair.is_framed:
-                _, origin, lost = self._first(finer.is_framed)
-            if finer.is_framed != pair.is_framed or stop <= failed_at:
-                safe = origin  # the error that `safe` carries has grown too much since
-            easing.note_failure(finer, is_restart=stop <= failed_at and share > 0.25)
-            pair, point, failed_at, step_tol = finer, safe, stop, step_tol / 3
 
-    def _lab_need(self) -> float:
+    def _need_of_start(self) -> float:
+        """The degree that the start needs in the lab's axes."""
         state = self._start.state
+        if self._start.is_rough:
+            return 0.0
         if state.frame is None:
-            return self._gauge.needed_lmax(state, self._tol / 4)
+            return self._norm.needed_lmax(state, _SAFE_SHARE * self._tol)
         return lab_lmax(state, self._tol)
 
-    def _wants_frame(self, in_lab: float) -> bool:
-        # In the lab exponential steps are cheap; in a frame a mean field's a2 is dear.
-        dynamics = self._dynamics
-        gain = 3.0 if dynamics.is_nonlinear else 2.0 if len(dynamics.is_constant) == 1 else 1.2
-        return self._goal.wants_frame(self._engine, dynamics, in_lab, gain)
+    def _first_control(self, times: Array, checkpoint: dict[str, Array] | None) -> _Control:
+        dynamics, start, tol = self._dynamics, self._start, self._tol
+        mirrors = frozenset(dynamics.mirrors & start.state.mirrors)
+        flow_need, in_frame = (
+            forecast.transient_lmax(dynamics, tol),
+            forecast.moving_lmax(dynamics, tol),
+        )
+        sharpness = flow_need / max(in_frame, 1)
+        outlook = Outlook(
+            self._engine, dynamics, mirrors, times, self._goal, sharpness, start.is_sheet
+        )
+        in_lab = own_need = self._need_of_start()
+        if self._may_cut_start:
+            wait = times[times > self._begin].min(initial=self._end) - self._begin
+            in_lab = min(in_lab, forecast.smoothed_lmax(dynamics, wait, tol))
+        in_lab = max(in_lab, flow_need) + 1
+        if start.state.frame is not None:
+            own_need = self._norm.needed_lmax(start.state, _SAFE_SHARE * tol)
+        needs = Needs(in_lab, max(own_need + 1, min(in_lab, in_frame)))
+        if checkpoint is None:
+            return _Control(outlook, needs, plan_transient(outlook, needs), tol)
+        point = _Point.restored(dynamics.basis, checkpoint)
+        spacing = IN_LAB if point.fine.frame is None else IN_MOVING_FRAME
+        pair = Pair(self._engine, spacing, point.coarse.lmax, point.fine.lmax, self._goal.lmax)
+        return _Control(
+            outlook, needs, plan_with(outlook, pair), float(checkpoint["step_tol"]), point
+        )
 
-    def _first(self, is_framed: bool) -> tuple[Pair, _Point, float]:
-        """The pair to start with, the start itself, and what is lost in expanding it."""
-        start, tol, expected = self._start, self._tol, self._in_lab
-        if is_framed:
-            state, lost = replace(start.state, frame=start.state.matrix), 0.0
-            expected = min(
-                expected, forecast.framed_lmax(tol) * (self._dynamics.peak_diffusion > 0)
-            )
+    @property
+    def _may_cut_start(self) -> bool:
+        """Whether the two runs may each cut the start off at their own degree in the lab.
+
+        The harmonics of an angular Gaussian fall steadily, so what both miss is less than what the
+        coarser alone misses, and the comparison shows that. Other starts may hide detail anywhere.
+        """
+        state = self._start.state
+        return state.frame is not None and state.lmax == 0 and self._goal.lmax is None
+
+    def _origin(self, pair: Pair) -> tuple[_Point, float]:
+        """The start as `pair` holds it, and what is lost by that to both runs alike."""
+        state, lost = self._start.state, 0.0
+        if pair.is_framed:
+            state = replace(state, frame=state.matrix)
+        elif self._may_cut_start:
+            state = reframed(state, None, pair.fine)
         else:
-            Pair.starting(
-                self._engine, expected, self._goal.lmax
-            )  # it refuses what is out of reach
-            state, lost = start.in_lab(self._gauge.axes, tol / 8)
-        if not start.is_rough:
-            expected = max(expected, self._gauge.needed_lmax(state, tol / 4))
-        pair = Pair.starting(
-            self._engine, expected, self._goal.lmax, frame_ratio=_FRAME_RATIO * is_framed
-        )
-        return pair, _Point(self._begin, state, state), lost
+            state, lost = self._start.in_lab(self._norm.axes, _START_SHARE * self._tol)
+        return _Point(self._begin, state, state), lost
 
-    def _runs(
-        self, pair: Pair, point: _Point, stops: Array, step_tol: float
-    ) -> tuple[list[Iterator[Expansion]], float]:
-        """The finer and the coarser run, and the error of stepping that they may share."""
-        dynamics, runs = self._dynamics, []
-        mirrors = frozenset(dynamics.mirrors & self._start.state.mirrors)
-        spans = len(dynamics.is_constant)
-        # The errors of the spans add up, but most are far below what they are allowed.
-        fine_tol = step_tol / (_COMPANION_SLACK if pair.fixed else 1) / np.sqrt(spans)
-        plans = (
-            (pair.fine, point.fine, fine_tol),
-            (pair.coarse, point.coarse, fine_tol * _COMPANION_SLACK),
-        )
-        for lmax, state, tol in plans:
-            stepper, later = (
-                self._stepper(Modes(dynamics.basis, lmax, mirrors)),
-                stops[stops > point.time],
-            )
-            now = [state.cut(lmax)] * (len(stops) - len(later))
-            runs.append(
-                chain(now, stepper.advance(state, point.time, later, tol) if len(later) else ())
-            )
-        rounding = 5 * stepper.step_rounding * np.sqrt(spans - 1)
+    def _checks(self, control: _Control, times: Array) -> Iterator[_Check]:
+        """Advance both runs from `control.point`, and compare them at `times` and between."""
+        dynamics, (pair, legs, _) = self._dynamics, control.plan
+        origin, lost = self._origin(pair)
+        point, cut_off = control.point or origin, 0.0
+        if origin.fine.lmax > pair.fine and (pair.fixed or control.point is None):
+            cut_off = self._norm.distance(origin.fine.cut(pair.fine), origin.fine)
+        stops = with_checks(dynamics, legs, point.time, times)
+        if stops[0] == self._begin and self._may_cut_start and not pair.is_framed:
+            first = origin._replace(coarse=origin.coarse.cut(pair.coarse))
+            yield _Check(first, np.inf, self._start.state, ROUNDING, None)
+            stops = stops[1:]
+        fine_tol, stepping_error = self._step_errors(pair, control.step_tol)
+
+        def states(lmax: int, state: Expansion, tol: float) -> Iterator[Expansion]:
+            modes = Modes(dynamics.basis, lmax, control.outlook.mirrors)
+            stepper = Stepper(self._engine, dynamics, modes, tol, self._tally.counts)
+            return stepper.advance(legs, state, point.time, stops)
+
+        fines = states(pair.fine, point.fine, fine_tol)
+        coarses = states(pair.coarse, point.coarse, _COMPANION_SLACK * fine_tol)
+        for time, fine, coarse in zip(stops, fines, coarses, strict=True):
+            report_time(dynamics, time, f" at lmax {pair.fixed or pair.fine}")
+            gap, moments = self._norm.compare(coarse, fine)
+            state, error = pair.choose(coarse, fine, max(cut_off, gap))
+            error += lost + (stepping_error if time > self._begin else 0.0)
+            yield _Check(_Point(time, fine, coarse), gap, state, error, moments)
+
+    def _step_errors(self, pair: Pair, step_tol: float) -> tuple[float, float]:
+        """What a step of the finer run may err by, and the error of stepping that both may share.
+
+        They share it where the outputs set the steps, since both then take the same ones.
+        """
+        spans = len(self._dynamics.is_constant)
+        share = _STEP_SHARE if isinstance(self._engine, MatrixEngine) else _IMEX_STEP_SHARE
+        rounding = _ROUNDING_SAFETY * step_rounding(self._engine) * np.sqrt(spans - 1)
         if rounding > self._tol / 2 and not pair.fixed:
             raise ConvergenceError(
                 f"rounding over the {spans:,} pieces of this flow comes to {rounding:.0e}, "
                 f"too much for tol {self._goal.tol:g}; loosen tol"
             )
-        # Where the outputs set the steps, both runs take the same ones and err alike.
-        return runs, _STEPS_WORTH * stepper.step_share * step_tol + rounding  # type: ignore[return-value]
+        # The errors of the spans add up, but most are far below what they are allowed.
+        fine_tol = share * step_tol / np.sqrt(spans)
+        if pair.fixed:  # then it is the coarser run that is returned
+            fine_tol /= _COMPANION_SLACK
+        return fine_tol, _STEPS_WORTH * share * step_tol + rounding
 
-    def _stepper(self, modes: Modes) -> Stepper:
-        if isinstance(self._engine, MatrixEngine):
-            return TransientStepper(self._engine, self._dynamics, modes)
-        assert isinstance(self._engine, ImexEngine)
-        return ImexStepper(self._engine, self._dynamics, modes)
+    def _solution(self, control: _Control, check: _Check) -> Solution:
+        report = self._tally.report("moving" if control.plan.pair.is_framed else "lab")
+        checkpoint = check.point.saved(control.step_tol)
+        return Solution(
+            check.state, check.error + self._start.error, check.moments, checkpoint, report
+        )
 
-    def _refined(self, pair: Pair, fine: Expansion, error: float, step_tol: float) -> Pair:
-        tol = self._tol
-        if self._may_switch and not pair.is_framed and self._wants_frame(pair.coarse / 1.5):
-            self._may_switch, self._in_lab = False, np.inf
-            return self._first(is_framed=True)[0]
-        if self._may_switch and pair.is_framed and self._is_lab_cheaper(pair, error):
-            self._may_switch = False
-            return Pair.starting(self._engine, max(self._in_lab, pair.coarse))
-        if step_tol < tol / 20 and np.isfinite(error) and not self._start.is_rough:
-            needed = self._gauge.needed_lmax(fine, max(4 * ROUNDING, tol / 1e4))
-            if needed < pair.coarse / 3:
-                raise ConvergenceError(
-                    f"the error stays at {error:.1e}, above tol {tol:g}, however fine the steps "
-                    "and the resolution: the motion amplifies rounding. Loosen tol"
-                )
-        finer = pair.refined(error, tol, least_growth=1.15 if pair.is_framed else 1.35)
+    def _refine(self, control: _Control, check: _Check) -> None:
+        """Go back to a safe point with a finer pair, or to the start in the other frame."""
+        time, pair = check.point.time, control.plan.pair
+        is_again = control.failed_at > -np.inf and control.safe[0] is control.resumed_from
+        if is_again and control.safe[0] is not None and self._is_inherited(check, pair):
+            control.forget_last_safe_point()
+        else:
+            try:
+                self._require_room_above_rounding(control, check)
+                control.plan = self._next_plan(control, check)
+            except ConvergenceError as failure:
+                raise ConvergenceError(f"at t = {time:g} {failure}") from None
+            if control.plan.pair.is_framed != pair.is_framed:
+                control.safe = [None] * len(_SAFE_SHARES)
+            elif is_again and self._is_inherited(check, pair):
+                control.step_tol /= _TIGHTENING
+            elif time <= control.failed_at:
+                control.forget_last_safe_point()
+        finer = control.plan.pair
         if finer.is_framed and finer.fine > finer.limit / 2 >= pair.fine:
             warn(
                 "this run is slow: the density is a thin sheet with a long tail, whose last digits "
                 "come slowly with the resolution; a looser tol is far quicker",
                 Notice,
             )
-        return finer
+        self._coarsening.note_failure()
+        control.point = control.resumed_from = control.safe[0]
+        control.failed_at, control.latest_failure = time, max(control.latest_failure, time)
+        self._tally.restarts += 1
 
-    def _is_lab_cheaper(self, pair: Pair, error: float) -> bool:
-        """Whether to give up a frame that needs more than `pair`."""
-        dynamics, in_lab = self._dynamics, self._in_lab
-        if in_lab >= self._engine.max_lmax or pair.fine >= min(pair.limit, in_lab):
-            return in_lab < self._engine.max_lmax
-        # A constant flow takes exponential steps in the lab, whose cost grows only as lmax³.
-        if len(dynamics.is_constant) > 1 or not dynamics.is_constant[0] or dynamics.is_nonlinear:
+    def _is_inherited(self, check: _Check, pair: Pair) -> bool:
+        """Whether the error comes from earlier, or from the steps, and not from the resolution."""
+        fine = check.point.fine
+        if not np.isfinite(check.error):
             return False
-        if not forecast.stretches_exponentially(dynamics):  # else those steps are many
-            return False
-        least = 80 if dynamics.basis.dim == 3 else 400
-        worth = max(
-            least, in_lab / (3 * 1.45 ** len(dynamics.mirrors))
-        )  # symmetry thins the factors
-        return bool(pair.refined(error, self._tol).fine > worth)
+        return self._norm.distance(fine.cut(pair.coarse), fine) < _INHERITED * check.error
+
+    def _next_plan(self, control: _Control, check: _Check) -> Plan:
+        """A finer pair in the same frame, unless the other now looks far cheaper."""
+        pair, outlook = control.plan.pair, control.outlook
+        try:
+            finer = pair.refined(check.error, self._tol, _LEAST_GROWTH[pair.spacing])
+        except ConvergenceError as failure:
+            control.needs = _raised(control.needs, pair, 2 * pair.limit)
+            try:
+                return plan_transient(outlook, control.needs)
+            except ConvergenceError:
+                raise failure from None
+        control.needs = _raised(control.needs, pair, finer.coarse)
+        plan = plan_with(outlook, finer)
+
+        def other_frame() -> Plan | None:
+            best = plan_transient(outlook, control.needs)
+            is_other = best.pair.is_framed != pair.is_framed
+            return best if is_other and _SWITCHING_GAIN * best.cost < plan.cost else None
+
+        if pair.is_framed and other_frame() and np.isfinite(check.error):
+            # The state itself says better than any forecast what the lab would need.
+            in_lab = max(control.needs.in_lab, lab_lmax(check.point.fine, self._tol))
+            control.needs = control.needs._replace(in_lab=in_lab)
+        return other_frame() or plan
+
+    def _require_room_above_rounding(self, control: _Control, check: _Check) -> None:
+        tol, fine = self._tol, check.point.fine
+        is_tight = control.step_tol < tol / _TIGHTEST_STEPS
+        if is_tight and np.isfinite(check.error) and not self._start.is_rough:
+            needed = self._norm.needed_lmax(fine, max(4 * ROUNDING, _FAR_BELOW_TOL * tol))
+            if needed < control.plan.pair.coarse / 3:
+                raise ConvergenceError(
+                    f"the error stays at {check.error:.1e}, above tol {tol:g}, however fine the "
+                    "steps and the resolution: the motion amplifies rounding. Loosen tol"
+                )
 
 
-def _with_checks(dynamics: Dynamics, start: float, times: Array) -> Array:
-    """`times`, with more in every gap that is long enough to hide a sharp moment."""
-    if not dynamics.peak_drift:
-        return times
-    shortest, extra = 1 / dynamics.peak_drift, []
-    left = np.concatenate([[start], times[:-1]])
-    for index in np.flatnonzero(times - left > 1.5 * shortest):
-        time = left[index]
-        while True:
-            stride = max(shortest, min((time - start) / 4, (times[-1] - start) / 32))
-            if (time := time + stride) > times[index] - stride / 2:
-                break
-            extra.append(time)
-    return np.union1d(times, extra)
+def _raised(needs: Needs, pair: Pair, degree: float) -> Needs:
+    """`needs`, now that the frame of `pair` is known to need `degree`."""
+    if pair.is_framed:
+        return needs._replace(in_frame=max(needs.in_frame, degree))
+    return needs._replace(in_lab=max(needs.in_lab, degree))

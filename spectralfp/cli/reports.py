@@ -86,6 +86,7 @@ def _as_object(result: Reportable) -> dict[str, Any]:
         return {name: result[name] for name in result.columns} | {"settings": result.settings}
     data: dict[str, Any] = {"method": result.method, "lmax": getattr(result, "lmax", None)}
     data["error_estimate"] = result.error_estimate
+    data["solver_reports"] = [report._asdict() for report in result.solver_reports]
     if isinstance(result, Spectrum):
         data["eigenvalues"] = np.column_stack([result.eigenvalues.real, result.eigenvalues.imag])
         data["relaxation_time"] = result.relaxation_time

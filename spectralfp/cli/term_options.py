@@ -38,6 +38,7 @@ class Terms:
     iard: Annotated[str | None, _term("iARD diffusion.", "CI,CM")] = None
     phelps_tucker: Annotated[str | None, _term("Phelps-Tucker diffusion.", "B1,..,B5")] = None
     principal_ard: Annotated[str | None, _term("pARD or MRD diffusion.", "CI,W1,W2,W3")] = None
+    slow_kinetics: Annotated[float | None, _term("RSC's kappa, or 1 - RPR's alpha.", "K")] = None
 
     def keywords(self, dim: int) -> dict[str, Any]:
         """The arguments of `Problem` that these options stand for."""
@@ -56,6 +57,8 @@ class Terms:
         if self.principal_ard is not None:
             interaction, *weights = _counted("--principal-ard", self.principal_ard, 4)
             terms.append(sfp.terms.PrincipalARD(interaction, weights))
+        if self.slow_kinetics is not None:
+            terms.append(sfp.terms.SlowKinetics(self.slow_kinetics))
         return {"interaction": self.interaction, "maier_saupe": self.maier_saupe, "terms": terms}
 
     @property

@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 
 from spectralfp.arrays import Array
-from spectralfp.engines.spans import Spans, resolved, series_of
+from spectralfp.engines.spans import Spans, series_of
+from spectralfp.engines.survey import WINDOW, Survey, surveyed
 from spectralfp.errors import InputError, Notice, warn
-from spectralfp.frames.expansion import mirrors_of
 from spectralfp.model.piecewise import fit_piecewise
 from spectralfp.model.species import Species
+from spectralfp.terms import Field, SlowKinetics, Term
 from spectralfp.terms.base import BuiltIn
-from spectralfp.terms.motion import Motion, Reads, total_motion
+from spectralfp.terms.motion import Conditions, Motion, Reads, total_motion
 
-WINDOW = 512  # spans that are sampled at once, which keeps the memory flat
-_TYPICAL_A2 = {2: np.diag([0.8, 0.2]), 3: np.diag([0.7, 0.08, 0.22])}
+_TYPICAL_A2 = {2: np.diag([0.8, 0.2]), 3: np.diag([0.7, 0.08, 0.22])}  # of fibres in shear
 _FEATURES_IN_A_RUN = 2000
 _MAX_SPANS = 20_000_000
 
@@ -30,19 +30,17 @@ class Dynamics:
 
     Attributes:
         spans: The intervals on which the motion is smooth. A steady problem has one.
-        is_constant: For each span, whether the motion stays the same for a given a2.
+        facts: What the motion is like on each, in a typical ordered state.
+        is_constant: For each span, whether the motion stays the same for a given state.
         drift_bounds: For each span, about the greatest |M|.
         diffusion_bounds: For each span, the greatest diffusivity in any direction.
+        longest_steps: For each span, a step so short that it cannot overlook how the motion varies.
         mirrors: The axes whose reflection leaves the equation unchanged.
+        mean_field: The name of a term that makes the equation nonlinear, if there is one.
+        has_slow_kinetics: Whether slow kinetics has to be followed. It changes no steady state,
+            but it may decide which states of a mean field are stable.
+        has_plain_diffusion: Whether d is the same throughout each span, and is all the diffusion.
     """
-
-    spans: Spans
-    is_constant: Array
-    drift_bounds: Array
-    diffusion_bounds: Array
-    mirrors: set[int]
-    has_tensor: bool
-    _varies: bool  # whether d does, within any span
 
     def __init__(self, species: Species, interval: tuple[float, float] | None = None) -> None:
         self.species, self.basis = species, species.basis
@@ -50,64 +48,102 @@ class Dynamics:
         self._is_steady = interval is None
         self._reads: Reads = {}
         self._margin = 0.0  # keeps evaluations on their own side of a jump in time
-        self._window: tuple[int, Array] = -1, np.zeros(0)
         self._constant = -1, Motion(np.zeros(0))
-        self._survey(self._first_spans(*interval or (0.0, 0.0)))
-        if interval and self._reader("time") and interval[1] > interval[0]:
-            self._margin = 32 * np.spacing(np.abs(interval).max())
-            self._survey(self._first_spans(*interval, self._knots_of_terms(*interval)))
-        self.mean_field = self._reader("a2")  # the name of a term that makes it nonlinear
-        self.is_nonlinear = self.mean_field is not None
-        self.has_nonlinear_drift = ("drift", "a2") in self._reads
+        survey = self._surveyed(interval or (0.0, 0.0))
+        self.spans, self.facts, self.mirrors = survey.spans, survey.facts, survey.mirrors
         self._require_steady_terms()
-        if self.is_nonlinear:
-            if not all(term.is_objective for term in species.terms):
-                # No sample can prove a symmetry for every a2.
-                self.has_tensor |= ("diffusion", "a2") in self._reads  # nor that it gives no C
-                self.mirrors = set()
-            self.is_constant &= not self._reader("time")
-        elif self.has_tensor or not all(isinstance(term, BuiltIn) for term in species.terms):
-            self._survey(self.spans, is_real=True)  # with no made-up a2, signs can be checked
-        # Whether d is the same throughout each span, and all the diffusion that there is.
-        self.has_plain_diffusion = not (
-            self._varies or self.has_tensor or species.profile or ("diffusion", "a2") in self._reads
+
+        self.has_nonlinear_drift = ("drift", "a2") in self._reads
+        self.has_slow_kinetics = species.slowing < 1 and (
+            self.has_nonlinear_drift or not self._is_steady
         )
-        for field in (species.profile, species.potential):
-            self.mirrors &= self.basis.mirrors_of(field.coefficients) if field else self.mirrors
+        self.mean_field = SlowKinetics.label if self.has_slow_kinetics else self._reader("a2")
+        self.is_nonlinear = self.mean_field is not None
+        self.needs_a4 = self.has_slow_kinetics or bool(self._reader("a4"))
+        self.needs_field_rates = self.has_slow_kinetics and bool(species.fields)
+        self._window = (-1, np.zeros(0))
+        if survey.series is not None and not self.is_nonlinear:
+            self._window = 0, survey.series
+
+        self.has_tensor = survey.has_tensor
+        self.is_constant = (self.facts.change == 0) & self._has_constant_gradient()
+        if self._reader("a2"):
+            self.is_constant &= not self._reader("time")
+            if not all(term.is_objective for term in species.terms):
+                self.mirrors = set()  # no sample can prove a symmetry for every a2,
+                self.has_tensor |= ("diffusion", "a2") in self._reads  # nor that it gives no C
+        self.has_plain_diffusion = not (
+            survey.diffusion_varies
+            or self.has_tensor
+            or species.profile
+            or ("diffusion", "a2") in self._reads
+        )
+        self.longest_steps = np.where(self.is_constant, np.inf, self.facts.longest_step)
+        self.drift_bounds, self.diffusion_bounds = self._bounds()
         self.peak_drift = float(self.drift_bounds.max())
         self.peak_diffusion = float(self.diffusion_bounds.max())
+        for field in (species.profile, species.potential):
+            if field:
+                self.mirrors &= self.basis.mirrors_of(field.coefficients)
 
     def motion(
-        self, span: int = 0, time: Any = 0.0, a2: Array | None = None, *, is_real: bool = True
+        self, span: int = 0, time: Any = 0.0, *moments: Array, is_real: bool = True
     ) -> Motion:
-        """M, d and C at one or many times in a span; without `a2`, for a typical ordered state."""
-        if a2 is None and self.is_constant[span]:  # Langevin asks at every step
+        """M, d and C at one or many times in a span.
+
+        `moments` are a2, and then a4 and the field rates where those are needed. Without any, the
+        motion is that in a typical ordered state.
+        """
+        if not moments and self.is_constant[span]:  # Langevin asks at every step
             if self._constant[0] != span:
                 middle = (self.spans.left[span] + self.spans.right[span]) / 2
                 self._constant = span, self.motion(span, middle, self.typical_a2, is_real=False)
             return self._constant[1]
-        if self._margin:
-            left, right = self.spans.left[span], self.spans.right[span]
-            margin = min(self._margin, (right - left) / 2)
-            time = np.clip(time, left + margin, right - margin)
         reads: Reads = {}
-        at = partial(self.species.motion, self.spans.piece[span], time, reads=reads)
-        if a2 is None or not is_real:
-            return at(self.typical_a2 if a2 is None else a2, is_real=False)
+        piece, time = self.spans.piece[span], self.within(span, time)
+        at = partial(self.species.motion, piece, time, reads=reads)
+        if not moments:
+            return at(self.typical_a2, is_real=False)
         try:
-            motion = at(a2)
+            motion = at(*moments, is_real=is_real)
         except (InputError, ArithmeticError, ValueError):
-            motion = at(_physical(a2))  # a trial step may overshoot, and is then rejected
-        if self._is_steady and not reads.keys() <= self._reads.keys():
-            self._reads |= reads
-            self._require_steady_terms()
+            motion = at(*physical_moments(*moments), is_real=is_real)
+        if is_real and not reads.keys() <= self._reads.keys():
+            self._note(reads)
         return motion
 
+    def motion_when(self, a2: Array) -> Motion:
+        """The motion of a steady problem in a made-up state."""
+        return self.motion(0, 0.0, a2, is_real=False)
+
+    def within(self, span: int, time: Any) -> Any:
+        """Times, kept so far from the edges of their span that a term sees the right side."""
+        if not self._margin:
+            return time
+        left, right = self.spans.left[span], self.spans.right[span]
+        margin = min(self._margin, (right - left) / 2)
+        return np.clip(time, left + margin, right - margin)
+
+    @property
+    def state_terms(self) -> list[Term]:
+        """The terms that must be asked anew for each state. `series` holds all the others."""
+        terms = self.species.terms
+        own = [term for term in terms if not isinstance(term, BuiltIn)]
+        if not self._reader("a2"):
+            return []
+        # A field's drift is proportional to d, to which a user's term may add.
+        fields = [term for term in terms if isinstance(term, Field)] if own else []
+        return [*own, *fields, *(t for t in terms if isinstance(t, BuiltIn) and t.reads_state)]
+
     def series(self, window: int) -> Array:
-        """The packed motion as a Chebyshev series on each span of one window."""
+        """On each span of one window, a Chebyshev series of the packed motion.
+
+        In a nonlinear model it lacks `state_terms` and slow kinetics, and the gradient follows it.
+        """
         if self._window[0] != window:
             spans = self.spans.take(slice(window * WINDOW, (window + 1) * WINDOW))
-            self._window = window, series_of(self._sample(spans))
+            sample = self._sample_without_state if self.is_nonlinear else self._sample
+            self._window = window, series_of(sample(spans))
         return self._window[1]
 
     def index_at(self, time: float) -> int:
@@ -124,22 +160,42 @@ class Dynamics:
             span, start = span + 1, right
 
     def longest_step(self, span: int) -> float:
-        """A step short enough that error control cannot overlook how the motion varies."""
+        """One of `longest_steps`."""
         return float(self.longest_steps[span])
 
     def mean_motions(self, edges: Array) -> Motion:
         """Roughly the mean motion between each two `edges`, however brief the spans are."""
         knots = np.append(self.spans.left, self.spans.right[-1])
-        totals = np.cumsum(np.diff(knots)[:, None] * self._means, axis=0)
+        totals = np.cumsum(np.diff(knots)[:, None] * self.facts.mean, axis=0)
         at_edges = np.column_stack([np.interp(edges, knots, np.append(0, x)) for x in totals.T])
         return Motion.unpacked(np.diff(at_edges, axis=0) / np.diff(edges)[:, None])
 
     def _reader(self, name: str) -> str | None:
         return next((term for (_, read), term in self._reads.items() if read == name), None)
 
+    def _note(self, reads: Reads) -> None:
+        """Take note of what a term reads in a real state, but did not read in the survey."""
+        self._reads |= reads
+        self._require_steady_terms()
+        if not self.needs_a4 and (term := self._reader("a4")):
+            raise InputError(f"{term} reads at.a4 only in some states; let it do so in every call")
+
     def _require_steady_terms(self) -> None:
         if self._is_steady and (term := self._reader("time")):
             raise InputError(f"{term} reads the time, so there is no steady state; use evolve")
+
+    def _surveyed(self, interval: tuple[float, float]) -> Survey:
+        species = self.species
+        survey = surveyed(self._sample, self._first_spans(*interval), species.dim)
+        if self._reader("time") and interval[1] > interval[0]:
+            self._margin = 32 * np.spacing(np.abs(interval).max())
+            spans = self._first_spans(*interval, self._knots_of_terms(*interval))
+            survey = surveyed(self._sample, spans, species.dim)
+        has_own_terms = not all(isinstance(term, BuiltIn) for term in species.terms)
+        if (survey.has_tensor or has_own_terms) and not self._reader("a2"):
+            # With no made-up a2, the sign of the diffusion can be checked.
+            survey = surveyed(partial(self._sample, is_real=True), survey.spans, species.dim)
+        return survey
 
     def _first_spans(self, start: float, stop: float, *more_knots: Array) -> Spans:
         flow = self.species.flow
@@ -168,73 +224,63 @@ class Dynamics:
             )
 
         def at(time: float) -> Array:
-            conditions = gradient, self.typical_a2, time, self._reads
-            return total_motion(species.terms, *conditions, is_real=False).packed()
+            now = Conditions(gradient, time, self.typical_a2)
+            return total_motion(species.terms, now, self._reads, is_real=False).packed()
 
         # A brief pulse at the start of a long run is common, so that gets a closer look.
         early = start + 2 * min(scale, (stop - start) / 4)
         stretches = (start, early), (early, stop)
         return np.concatenate([fit_piecewise(name, at, *ends, scale)[0] for ends in stretches])
 
-    def _sample(self, spans: Spans, is_real: bool = False) -> Array:
+    def _nodes(self, spans: Spans) -> tuple[Array, Array]:
+        """The pieces of the flow and the times at which to sample `spans`."""
         flow, times = self.species.flow, spans.nodes()
         if self._margin:
             margins = np.minimum(self._margin, (spans.right - spans.left) / 2)
             times = times.clip((spans.left + margins)[:, None], (spans.right - margins)[:, None])
         elif not (flow.frequency or flow.series[spans.piece, 1:].any()):
             times = times[:, :1]
-        pieces = np.broadcast_to(spans.piece[:, None], times.shape)
-        motion = self.species.motion(pieces, times, self.typical_a2, self._reads, is_real=is_real)
-        return motion.packed()
+        return np.broadcast_to(spans.piece[:, None], times.shape), times
 
-    def _survey(self, first: Spans, is_real: bool = False) -> None:
-        found, sample = [], partial(self._sample, is_real=is_real)
-        self.mirrors, self.has_tensor, self._varies = set(range(self.basis.dim)), False, False
-        for begin in range(0, len(first.left), WINDOW):
-            spans, values = resolved(sample, first.take(slice(begin, begin + WINDOW)))
-            motion, series = Motion.unpacked(values), series_of(values)
-            self.mirrors &= mirrors_of(motion.drift) & mirrors_of(motion.whole_diffusion())
-            noise = motion.diffusion
-            self._varies |= bool(series[:, 1:, -1].any())
-            if motion.tensor is not None:
-                self.has_tensor, noise = True, np.abs(motion.whole_diffusion()).sum(-1).max(-1)
-            sizes = np.abs(series).max(axis=-1)
-            terms = np.count_nonzero(sizes[:, 1:] > 1e-6 * sizes.max(axis=1, keepdims=True), axis=1)
-            even = np.arange(0, series.shape[1], 2)
-            found.append(
-                (
-                    *spans,
-                    ~sizes[:, 1:].any(axis=1) & self._has_constant_gradient(spans),
-                    np.linalg.norm(motion.drift, axis=(-2, -1)).max(axis=1),
-                    noise.max(axis=1),
-                    (spans.right - spans.left) * np.minimum(1, 4 / np.maximum(terms, 1)),
-                    1 / (1 - even**2) @ series[:, ::2],
-                )
-            )
-            if len(first.left) <= WINDOW >= len(series):
-                self._window = 0, series
-        columns = list(map(np.concatenate, zip(*found, strict=True)))
-        self.spans, self._means = Spans(*columns[:3]), columns[-1]
-        self.is_constant, self.drift_bounds, self.diffusion_bounds, steps = columns[3:-1]
-        self.longest_steps = np.where(self.is_constant, np.inf, steps)
-        if len(steps) > WINDOW:
-            self._window = -1, np.zeros(0)
-        if profile := self.species.profile:
-            self.diffusion_bounds += profile.bounds[1]
-        if potential := self.species.potential:
-            self.drift_bounds += (
-                self.diffusion_bounds * np.ptp(potential.bounds) * potential.degree / 2
-            )
+    def _sample(self, spans: Spans, is_real: bool = False) -> Array:
+        pieces, times = self._nodes(spans)
+        a2, reads = self.typical_a2, self._reads
+        return self.species.motion(pieces, times, a2, reads=reads, is_real=is_real).packed()
 
-    def _has_constant_gradient(self, spans: Spans) -> Array:
+    def _sample_without_state(self, spans: Spans) -> Array:
+        pieces, times = self._nodes(spans)
+        gradient = self.species.felt(self.species.flow.gradient(pieces, times))
+        left_out = set(map(id, self.state_terms))
+        terms = [term for term in self.species.terms if id(term) not in left_out]
+        motion = total_motion(terms, Conditions(gradient, times, self.typical_a2), is_real=False)
+        return np.concatenate([motion.packed(), gradient.reshape(*times.shape, -1)], axis=-1)
+
+    def _has_constant_gradient(self) -> Array:
         flow = self.species.flow
-        return np.all(flow.series[spans.piece, 1:] == 0, axis=(1, 2, 3)) & np.array(
-            not flow.frequency
-        )
+        if flow.frequency:
+            return np.zeros(len(self.spans.left), bool)
+        return np.all(flow.series[self.spans.piece, 1:] == 0, axis=(1, 2, 3))
+
+    def _bounds(self) -> tuple[Array, Array]:
+        """Those of the drift and of the diffusion, with the fixed fields."""
+        drift, diffusion = self.facts.drift, self.facts.diffusion
+        if profile := self.species.profile:
+            diffusion = diffusion + profile.bounds[1]
+        if potential := self.species.potential:
+            drift = drift + diffusion * np.ptp(potential.bounds) * potential.degree / 2
+        return drift, diffusion
 
 
-def _physical(a2: Array) -> Array:
-    """The nearest second moment that a density could have."""
+def physical_moments(a2: Array, *others: Array) -> list[Array]:
+    """The nearest moments that are positive, as a density's are. A trial step's may not be."""
+    if not others:
+        return [physical(a2)]
+    a4, size = others[0], a2.shape[-1] ** 2
+    return [physical(a2), physical(a4.reshape(-1, size, size)).reshape(a4.shape), *others[1:]]
+
+
+def physical(a2: Array) -> Array:
+    """The nearest positive matrices with a trace of 1."""
     values, axes = np.linalg.eigh(np.nan_to_num(a2).clip(-9, 9))
     values = values.clip(1e-12)
     return axes * (values / values.sum())[..., None, :] @ axes.mT

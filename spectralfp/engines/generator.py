@@ -34,7 +34,10 @@ class Engine:
     basis: Basis
     max_lmax: int
     advice = ""  # what to try past max_lmax
-    frame_gain = 3.0  # by how much a frame must divide the degree of a steady state, to be quicker
+
+    def setup_cost(self, lmax: int) -> float:
+        """One solve's share of making operators of this degree, in microseconds."""
+        return 0.0
 
 
 class MatrixEngine(Engine, ABC):

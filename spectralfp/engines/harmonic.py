@@ -20,6 +20,7 @@ from spectralfp.engines.generator import MatrixEngine
 from spectralfp.engines.modes import PARTS, Modes
 
 _KEPT_LMAX = (32, 64, 128, 256)  # parts are the same for every problem, so small ones are kept
+_BUILDING_COST = 4.0  # of the others, for each mode
 # A coupling takes each source Y_lm to the degree l + Δl and the order m + Δm, with a weight.
 Coupling = tuple[int, int, Array]
 
@@ -32,6 +33,9 @@ class HarmonicEngine(MatrixEngine):
 
     def __init__(self, basis: Basis) -> None:
         self.basis, self.max_lmax = basis, basis.max_lmax
+
+    def setup_cost(self, lmax: int) -> float:
+        return _BUILDING_COST * self.basis.size(lmax) if lmax > _KEPT_LMAX[-1] else 0.0
 
     def part(self, modes: Modes, kind: int) -> sparse.csr_array:
         lmax = next((lmax for lmax in _KEPT_LMAX if lmax >= modes.lmax), None)

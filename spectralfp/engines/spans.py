@@ -27,6 +27,11 @@ class Spans(NamedTuple):
     right: Array
     piece: Array
 
+    @property
+    def edges(self) -> tuple[float, float]:
+        """Where the first begins and the last ends."""
+        return float(self.left[0]), float(self.right[-1])
+
     def take(self, chosen: Array | slice) -> "Spans":
         """Some of them."""
         return Spans(*(values[chosen] for values in self))

@@ -12,7 +12,7 @@ import numpy as np
 from spectralfp.arrays import Array, resized
 from spectralfp.bases import Basis
 
-_GREATEST_STRETCH = 1e15  # beyond it, rounding in F is wider than the density
+GREATEST_STRETCH = 1e15  # beyond it, rounding in F is wider than the density
 
 
 class Principal(NamedTuple):
@@ -26,7 +26,7 @@ class Principal(NamedTuple):
     def of(cls, frame: Array) -> "Principal":
         """With falling stretches."""
         left, stretches, right = np.linalg.svd(frame)
-        return cls(left, np.maximum(stretches / stretches[0], 1 / _GREATEST_STRETCH), right)
+        return cls(left, np.maximum(stretches / stretches[0], 1 / GREATEST_STRETCH), right)
 
     @classmethod
     def about(cls, frame: Array, axes: Array) -> "Principal | None":
@@ -41,7 +41,7 @@ class Principal(NamedTuple):
         left = np.diag([0, 0, np.sign(across[2])])
         left[:2, :2] = in_plane
         stretches = np.append(stretches, abs(across[2]))
-        stretches = np.maximum(stretches / stretches.max(), 1 / _GREATEST_STRETCH)
+        stretches = np.maximum(stretches / stretches.max(), 1 / GREATEST_STRETCH)
         return cls(axes.T @ left, stretches, right)
 
 
@@ -105,5 +105,8 @@ def mirrors_of(matrices: Array) -> set[int]:
 
 def with_mirrors(matrix: Array, mirrors: set[int] | frozenset[int]) -> Array:
     """A matrix in which what these mirror planes forbid is exactly zero, and not rounding."""
-    is_free = ~np.isin(range(len(matrix)), list(mirrors))
-    return np.where(np.outer(is_free, is_free) | np.eye(len(matrix), dtype=bool), matrix, 0.0)
+    kept = np.array(matrix, dtype=float)
+    for axis in mirrors:
+        kept[axis], kept[:, axis] = 0.0, 0.0
+        kept[axis, axis] = matrix[axis, axis]
+    return kept

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,15 @@ class Moments(NamedTuple):
 
     a4: Array
     angles: Array | None
+
+
+class FrameAverages(NamedTuple):
+    """What one mesh gives for each of several functions in a frame."""
+
+    a4: Array
+    angles: Array  # only rough unless the mesh `has_pole`
+    squares: Array  # roughly the integral of the square in the lab, up to a common factor
+    has_pole: bool
 
 
 class Averager:
@@ -58,12 +68,28 @@ class Averager:
         assert self._axes is not None
         return np.array(masses) @ angle_functions(self._axes @ self._to_lab @ self._mesh.vectors).T
 
-    def second_moment_weights(self) -> Array:
-        """The tensor whose last axis turns coefficients into <pp>."""
-        lab, weights = self._to_lab @ self._mesh.vectors, self._mesh.weights * self._shrink
-        return np.array(
-            [[self._mesh.coefficients(weights * x * y, self._right) for y in lab] for x in lab]
-        )
+    def moment_weights(self, rank: int) -> Array:
+        """The tensor whose last axis turns coefficients into <pp> or <pppp>."""
+        dim, mesh = len(self._to_lab), self._mesh
+        p = self._to_lab @ mesh.vectors * np.sqrt(self._shrink)
+        distinct = {
+            indices: mesh.coefficients(mesh.weights * p[list(indices)].prod(axis=0), self._right)
+            for indices in combinations_with_replacement(range(dim), rank)
+        }
+        rows = [distinct[tuple(sorted(indices))] for indices in product(range(dim), repeat=rank)]
+        return np.reshape(rows, (dim,) * rank + (-1,))
+
+
+def frame_averages(state: Expansion, functions: Array, axes: Array, digits: int) -> FrameAverages:
+    """The averages of rows of coefficients in the frame of `state`, with angles about `axes`."""
+    averager = Averager(state, axes, digits)
+    masses = [averager.masses(coefficients) for coefficients in functions]
+    return FrameAverages(
+        np.array([averager.fourth_moment(each) for each in masses]),
+        averager.angle_averages(masses),
+        np.array([averager.square_in_lab(each) for each in masses]),
+        averager.has_pole,
+    )
 
 
 def moments_of(state: Expansion, axes: Array) -> Moments:
@@ -78,20 +104,14 @@ def moments_of(state: Expansion, axes: Array) -> Moments:
     return Moments(averager.fourth_moment(masses), angles)
 
 
-def second_moment(state: Expansion, digits: int = FULL_DIGITS) -> Array:
-    """<pp>."""
-    if state.frame is None:
-        weights = state.basis.moment_weights[0]
-        return weights @ resized(state.coefficients, weights.shape[-1])
-    averager = Averager(state, None, digits)
-    return averager.fourth_moment(averager.masses(state.coefficients)).trace()
+def moment_weights(state: Expansion, rank: int) -> Array:
+    """The tensor whose last axis turns the leading coefficients of a state like this into a moment.
 
-
-def second_moment_weights(state: Expansion) -> Array:
-    """The tensor whose last axis turns the leading coefficients of a state like this into <pp>."""
+    The moment is <pp> if `rank` is 2, and <pppp> if it is 4.
+    """
     if state.frame is None:
-        return state.basis.moment_weights[0][..., : state.basis.size(2)]
-    return Averager(state, None).second_moment_weights()
+        return state.basis.moment_weights[rank // 2 - 1][..., : state.basis.size(rank)]
+    return Averager(state, None).moment_weights(rank)
 
 
 def angle_averages(state: Expansion, axes: Array) -> Array:

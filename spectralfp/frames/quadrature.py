@@ -135,20 +135,27 @@ def _quarter(
     )
 
 
+def node_count(reach: float, length: float, own: int, mapped: int, digits: int) -> int:
+    """How many nodes a graded rule needs, if u runs to `reach`. The kernel compiles this too.
+
+    There is a node for each wavelength of either factor, and more for the poles beside the band.
+    The numbers were fitted to rules of far more nodes.
+    """
+    waves = own * length * max(0.3, 0.24 * np.sqrt(reach))
+    waves += mapped * (0.32 * np.sqrt(reach) + reach / 9)
+    return int(waves + digits * (0.29 * reach + 0.14 + 0.1 * waves ** (1 / 3))) + 2
+
+
 def _graded(length: Any, width: Any, own: int, mapped: int, digits: int) -> tuple[Array, Array]:
     """Nodes and weights from 0 to each length, along a new last axis."""
     reach = np.arcsinh(np.asarray(length) / width)
-    span, longest = np.abs(reach).max(), np.abs(length).max()
-    # A node for each wavelength of either factor, and more for the poles beside the band.
-    waves = own * longest * max(0.3, 0.24 * np.sqrt(span)) + mapped * (
-        0.32 * np.sqrt(span) + span / 9
-    )
-    count = int(waves + digits * (0.29 * span + 0.14 + 0.1 * waves ** (1 / 3))) + 2
-    nodes, weights = _gauss(count)
+    count = node_count(np.abs(reach).max(), np.abs(length).max(), own, mapped, digits)
+    nodes, weights = gauss_rule(count)
     u, width = reach[..., None] * (nodes + 1) / 2, np.asarray(width)[..., None]
     return width * np.sinh(u), width * np.cosh(u) * reach[..., None] * weights / 2
 
 
 @lru_cache(maxsize=256)
-def _gauss(count: int) -> tuple[Array, Array]:
+def gauss_rule(count: int) -> tuple[Array, Array]:
+    """Nodes and weights on (-1, 1)."""
     return np.cos(ducc0.misc.GL_thetas(count)), ducc0.misc.GL_weights(count, 1) / (2 * np.pi)

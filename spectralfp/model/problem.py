@@ -12,7 +12,7 @@ from spectralfp.errors import InputError, UnsupportedError
 from spectralfp.model import flows
 from spectralfp.model.flow import Flow, pieces_of
 from spectralfp.model.particle import Spheroid
-from spectralfp.terms import Field, FolgarTucker, MaierSaupe, Potential, Term
+from spectralfp.terms import Field, FolgarTucker, MaierSaupe, Potential, SlowKinetics, Term
 from spectralfp.terms.base import BuiltIn, name_of
 from spectralfp.terms.profile import Profile
 from spectralfp.terms.saved import stand_in
@@ -105,6 +105,8 @@ class Problem:
             )
         if isinstance(term, Potential):
             return Potential(Profile.of("V", term.energy, self.dim))
+        if isinstance(term, SlowKinetics):
+            return term
         kind = type(term)
         if (kind.drift, kind.diffusion) == (Term.drift, Term.diffusion):
             raise InputError(f"{name_of(term)} defines neither drift(at) nor diffusion(at)")
@@ -138,6 +140,8 @@ class Problem:
                 raise UnsupportedError("the Maier-Saupe potential is defined in 3D only")
             if callable(self.diffusion):
                 raise UnsupportedError("the Maier-Saupe potential needs a uniform D, not a D(p)")
+        if sum(isinstance(term, SlowKinetics) for term in terms) > 1:
+            raise InputError("SlowKinetics acts on all the other terms, so give it only once")
         potentials = [term for term in terms if isinstance(term, MaierSaupe | Field | Potential)]
         may_diffuse = any(
             type(term).diffusion is not Term.diffusion

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from spectralfp.arrays import Array, deviator, resized
+from spectralfp.arrays import Array, deviator, resized, symmetric
 from spectralfp.bases import basis_for
 from spectralfp.errors import InputError, UnsupportedError
 from spectralfp.model.axes import PLANES, shear_axes
 from spectralfp.model.flow import Flow, pieces_of
 from spectralfp.model.mixture import Mixture
 from spectralfp.model.problem import Problem, listed_terms
-from spectralfp.terms import Field, MaierSaupe, Potential, Term
-from spectralfp.terms.base import BuiltIn, name_of
+from spectralfp.terms import Field, MaierSaupe, Potential, SlowKinetics, Term
+from spectralfp.terms.base import BuiltIn, name_of, times
 from spectralfp.terms.jeffery import Brownian, Jeffery
-from spectralfp.terms.motion import Motion, Reads, total_motion
+from spectralfp.terms.motion import Conditions, Motion, Reads, slowed, total_motion
 from spectralfp.terms.profile import Profile
 
 
@@ -25,14 +25,17 @@ class Species:
     def __init__(self, problem: Problem, weight: float = 1.0) -> None:
         self.problem, self.weight, self.dim = problem, weight, problem.dim
         self.basis, self.flow = basis_for(problem.dim), pieces_of(problem.flow)
-        self.profile = problem.diffusion if isinstance(problem.diffusion, Profile) else None
         self.thermal_diffusion = 0.0 if callable(problem.diffusion) else problem.diffusion
         self.added = listed_terms(problem)
+        self.slowing = next((t.factor for t in self.added if isinstance(t, SlowKinetics)), 1.0)
+        self.profile = None
+        if isinstance(problem.diffusion, Profile):  # no motion holds it, so it is slowed here
+            self.profile = Profile("D", self.dim, self.slowing * problem.diffusion.coefficients)
         # Times a D(p), even the drift of a Field is no matrix.
         kinds = (Potential, Field) if self.profile else (Potential,)
         self._potentials = [term for term in self.added if isinstance(term, kinds)]
         self.terms = [Jeffery(problem.particle.beta), Brownian(self.thermal_diffusion)] + [
-            term for term in self.added if not isinstance(term, kinds)
+            term for term in self.added if not isinstance(term, (*kinds, SlowKinetics))
         ]
 
     @cached_property
@@ -91,11 +94,42 @@ class Species:
         return deviator(gradient[..., : self.dim, : self.dim])
 
     def motion(
-        self, piece: Any, time: Any, a2: Array, reads: Reads | None = None, *, is_real: bool = True
+        self,
+        piece: Any,
+        time: Any,
+        a2: Array,
+        a4: Array | None = None,
+        field_rates: Array | None = None,
+        *,
+        reads: Reads | None = None,
+        is_real: bool = True,
     ) -> Motion:
-        """M, d and C at one or many times, each within its piece of the flow."""
-        gradient = self.felt(self.flow.gradient(piece, time))
-        return total_motion(self.terms, gradient, a2, time, reads, is_real=is_real)
+        """M, d and C at one or many times, each within its piece of the flow.
+
+        Slow kinetics needs a4, and beside fixed fields also the mean of `field_rates`.
+        """
+        now = Conditions(self.felt(self.flow.gradient(piece, time)), time, a2, a4)
+        motion = total_motion(self.terms, now, reads, is_real=is_real)
+        if self.slowing == 1:
+            return motion
+        by_fields = None
+        if field_rates is not None:
+            by_profile, by_potential = np.moveaxis(field_rates, -3, 0)
+            by_fields = by_profile / self.slowing + times(motion.diffusion, by_potential)
+        return slowed(motion, self.slowing, now, by_fields)
+
+    def field_rates(self, vectors: Array) -> Array:
+        """What the fixed fields add to the mean rate of pp at unit vectors.
+
+        The shape is (..., 2, dim, dim): first the part that D(p) gives, then that per unit of d.
+        """
+        diffusion, push = self.local(vectors, 0.0)
+        assert push is not None
+        pushes = np.stack([push, self.local(vectors, 1.0)[1] - push], axis=-2)
+        rates = 2 * symmetric(pushes[..., :, None] * vectors[..., None, None, :])
+        pairs = vectors[..., :, None] * vectors[..., None, :]
+        rates[..., 0, :, :] -= times(2 * self.dim * diffusion, deviator(pairs))
+        return rates
 
     def local(self, vectors: Array, uniform: Any) -> tuple[Any, Array | None]:
         """The whole diffusivity at unit vectors, and the drift that the fixed fields give there.

@@ -28,27 +28,24 @@ _CORE = 3e-3  # sin² of a cap about the vorticity axis, within which C spins pa
 def of_expansion(
     species: Species, time: float, state: Expansion, moments: Moments | None = None
 ) -> Record:
-    """The averages of a density; those of the angles are NaN where they can wait."""
+    """The averages of a density. Those that take a quadrature of their own are NaN, and wait."""
     a4, angles = moments or moments_of(state, species.axes)
-    if angles is None:
-        angles = (
-            np.full(3, np.nan)
-            if species.shear_axes is None
-            else angle_averages(state, species.axes)
-        )
-    record = _completed(species, time, a4, angles)
+    record = _completed(species, time, a4, np.full(3, np.nan) if angles is None else angles)
     if species.shear_axes is not None:
-        motion = species.motion(species.flow.index_at(time), time, record["a2"], is_real=False)
-        record["mean_rotation"] = _plain_rotation(species, motion, angles)
-        if _has_extra_rotation(species, motion):
-            vectors, masses, areas = polar_nodes(state, species.axes, 4 + species.field_degree)
-            spins = _extra_rotation(species, motion, vectors)
-            if motion.tensor is not None and species.dim == 3:
-                # Its share cancels over a uniform density, but only on circles about the pole.
-                singular = _tensor_rotation(species, motion.tensor, vectors, 0.0)
-                record["mean_rotation"] -= state.density(species.axes[2]) * (areas @ singular)
-            record["mean_rotation"] += masses @ spins
+        motion = _motion_in(species, time, state, a4)
+        if angles is None or (state.frame is not None and _has_extra_rotation(species, motion)):
+            record["mean_rotation"] = np.asarray(np.nan)
+        else:
+            record["mean_rotation"] = _mean_rotation(species, state, motion, angles)
     return record
+
+
+def mean_rotation(species: Species, time: float, state: Expansion) -> Array:
+    """<dφ/dt> in simple shear, where `of_expansion` has left it for later."""
+    a4, angles = moments_of(state, species.axes)
+    if angles is None:
+        angles = angle_averages(state, species.axes)
+    return _mean_rotation(species, state, _motion_in(species, time, state, a4), angles)
 
 
 def of_particles(species: Species, time: float, groups: Array) -> Record:
@@ -60,7 +57,10 @@ def of_particles(species: Species, time: float, groups: Array) -> Record:
     record = _completed(species, time, a4, angles)
     if species.shear_axes is not None:
         # All groups feel the mean field of the whole, to first order in their scatter.
-        motion = species.motion(species.flow.index_at(time), time, record["a2"], is_real=False)
+        field_rates = None
+        if species.slowing < 1 and species.fields:
+            field_rates = species.field_rates(groups).mean(axis=1)
+        motion = _motion(species, time, a4, field_rates)
         record["mean_rotation"] = _plain_rotation(species, motion, angles)
         if _has_extra_rotation(species, motion):
             for k, (row, vectors) in enumerate(zip(motion.packed(), groups, strict=True)):
@@ -84,6 +84,31 @@ def _completed(species: Species, time: float, a4: Array, angles: Array) -> Recor
     if species.why_no_stress is None:
         record["particle_stress"] = _stress(species, _strain(species, time), record["a2"], a4)
     return record
+
+
+def _motion(species: Species, time: float, a4: Array, field_rates: Array | None) -> Motion:
+    piece, a2 = species.flow.index_at(time), a4.trace(axis1=-2, axis2=-1)
+    return species.motion(piece, time, a2, a4, field_rates, is_real=False)
+
+
+def _motion_in(species: Species, time: float, state: Expansion, a4: Array) -> Motion:
+    field_rates = None
+    if species.slowing < 1 and species.fields:
+        vectors, masses, _ = polar_nodes(state, species.axes, 2 + species.field_degree)
+        field_rates = np.tensordot(masses, species.field_rates(vectors), axes=1)
+    return _motion(species, time, a4, field_rates)
+
+
+def _mean_rotation(species: Species, state: Expansion, motion: Motion, angles: Array) -> Array:
+    rotation = _plain_rotation(species, motion, angles)
+    if not _has_extra_rotation(species, motion):
+        return rotation
+    vectors, masses, areas = polar_nodes(state, species.axes, 4 + species.field_degree)
+    if motion.tensor is not None and species.dim == 3:
+        # Its share cancels over a uniform density, but only on circles about the pole.
+        singular = _tensor_rotation(species, motion.tensor, vectors, 0.0)
+        rotation = rotation - state.density(species.axes[2]) * (areas @ singular)
+    return rotation + masses @ _extra_rotation(species, motion, vectors)
 
 
 def _strain(species: Species, time: Any) -> Array:

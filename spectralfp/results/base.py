@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spectralfp.accuracy.report import SolverReport, reports_in
 from spectralfp.arrays import Array
 from spectralfp.errors import InputError
 from spectralfp.model.mixture import Mixture
@@ -50,6 +51,14 @@ class Result:
     def settings(self) -> Mapping[str, Any]:
         """The method, `tol`, and the other options as they were resolved."""
         return MappingProxyType(self._settings)
+
+    @property
+    def solver_reports(self) -> tuple[SolverReport, ...]:
+        """How each species was solved: its frame, integrators, degrees, steps and restarts.
+
+        A resumed run reports its last part only. Langevin and a part of a history report nothing.
+        """
+        return reports_in(self._internal)
 
     @property
     def lmax(self) -> int:

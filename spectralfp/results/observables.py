@@ -9,7 +9,7 @@ from spectralfp.errors import UnsupportedError
 from spectralfp.frames import marginals
 from spectralfp.frames.moments import angle_averages, moments_of
 from spectralfp.results import order
-from spectralfp.results.averages import ANGLE_AVERAGES, stress_sensitivity
+from spectralfp.results.averages import ANGLE_AVERAGES, mean_rotation, stress_sensitivity
 from spectralfp.results.base import Result
 from spectralfp.results.layout import GROUP_PREFIX
 from spectralfp.results.spikes import note_spikes
@@ -145,6 +145,7 @@ class Observables(Result):
         if "mean_rotation" not in self._record:
             raise UnsupportedError("mean_rotation is defined in simple shear only")
         self._note_spikes()
+        self._complete_rotation()
         return self._array("mean_rotation")
 
     @property
@@ -257,6 +258,17 @@ class Observables(Result):
             self._record.update(zip(names, np.moveaxis(values, -1, 0), strict=True))
         return self._array(name)
 
+    def _complete_rotation(self) -> None:
+        """Work out `mean_rotation` now, where the solver left that for later."""
+        if not np.isnan(self._record.get("mean_rotation", 0.0)).any():
+            return
+        values = np.array(self._record["mean_rotation"])
+        times = np.broadcast_to(self._record.get("time", 0.0), values.shape)
+        for row in map(tuple, np.argwhere(np.isnan(values))):
+            parts = zip(self._species, self._densities.by_species(row), strict=True)
+            values[row] = sum(s.weight * mean_rotation(s, float(times[row]), x) for s, x in parts)
+        self._record["mean_rotation"] = values
+
     def _eigenvalues(self) -> Array:
         return np.linalg.eigvalsh(self.order_matrix)
 
@@ -287,6 +299,7 @@ class Observables(Result):
 
     def _stored_values(self) -> dict[str, Any]:
         self._angle_average("cos_2phi")
+        self._complete_rotation()
         return self._record | {k: getattr(self, k) for k in _STORED_TOO if hasattr(self, k)}
 
 

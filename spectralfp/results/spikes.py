@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spectralfp.accuracy.gauge import Gauge
+from spectralfp.accuracy.error_norm import ErrorNorm
 from spectralfp.arrays import Array
 from spectralfp.errors import Notice, warn
 from spectralfp.frames.expansion import Expansion
@@ -16,8 +16,8 @@ ROUGH_START = "rough_start"  # the setting that marks such a result
 
 def blur_of(states: Sequence[Expansion], axes: Array) -> float:
     """About the error that `tol` would bound if it covered the density: what its tail holds."""
-    gauge = Gauge(axes)
-    return max(gauge.distance(state.cut(2 * (state.lmax * 3 // 8)), state) for state in states)
+    error_norm = ErrorNorm(axes)
+    return max(error_norm.distance(state.cut(2 * (state.lmax * 3 // 8)), state) for state in states)
 
 
 def note_spikes(densities: Densities, settings: Mapping[str, Any], axes: Array) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from spectralfp import parallel
 from spectralfp.accuracy import sampling
+from spectralfp.accuracy.report import REPORTS
 from spectralfp.accuracy.resolution import Solution
 from spectralfp.accuracy.transient import Transient
 from spectralfp.arrays import Array
@@ -19,8 +20,8 @@ from spectralfp.model.species import species_of
 from spectralfp.results import averages
 from spectralfp.results.base import MAX_BYTES_IN_MEMORY
 from spectralfp.results.history import History, stacked
-from spectralfp.solve.carried import carried
 from spectralfp.solve.initial import Initial, initial_states, require_expanded
+from spectralfp.solve.noiseless import noiseless_run
 from spectralfp.solve.options import Options, Rng, checked_times
 from spectralfp.solve.output import Output
 from spectralfp.solve.records import Snapshot, checkpoint_of, plainest, snapshot
@@ -160,7 +161,7 @@ def _in_memory(run: Run, snapshots: Iterator[Snapshot]) -> History:
                 f"of {MAX_BYTES_IN_MEMORY >> 30} GiB; ask for fewer, or save them with --out (out=)"
             )
         records.append(record)
-        kept = {name: values for name, values in internal.items() if name == "particles"}
+        kept = {name: values for name, values in internal.items() if name in ("particles", REPORTS)}
     return History(
         run.problem, run.options.settings(), plainest(run.problem, stacked(records)), kept
     )
@@ -172,7 +173,7 @@ class PlannedRun:
     def __init__(self, run: Run, dynamics: list[Dynamics], initial: Initial) -> None:
         self.run, self._dynamics, options = run, dynamics, run.options
         self._transients = [
-            carried(part, initial, start, options.goal)
+            noiseless_run(part, initial, start, options.goal)
             or Transient(options.engine(part), part, start, options.goal)
             for part, start in zip(dynamics, run.initial, strict=True)
             if options.method != "langevin"

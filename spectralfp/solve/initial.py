@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from spectralfp.accuracy.gauge import Gauge
+from spectralfp.accuracy.error_norm import ErrorNorm
 from spectralfp.accuracy.start import Start
 from spectralfp.arrays import Array, norm, real_array
 from spectralfp.bases import CIRCLE, SPHERE, Basis
@@ -42,7 +42,7 @@ _ROUGH_LMAX = {2: 1024, 3: 400}
 def initial_states(dynamics: Sequence[Dynamics], initial: Initial, options: Options) -> list[Start]:
     """Where each species starts."""
     species = [part.species for part in dynamics]
-    basis, gauge = species[0].basis, Gauge(species[0].axes)
+    basis, error_norm = species[0].basis, ErrorNorm(species[0].axes)
     if isinstance(initial, History):
         initial = initial[-1]
     if isinstance(initial, Distribution):
@@ -52,10 +52,10 @@ def initial_states(dynamics: Sequence[Dynamics], initial: Initial, options: Opti
     elif isinstance(initial, AngularGaussian):
         return [_from_a2(part, np.array(initial.a2), options) for part in dynamics]
     elif isinstance(initial, Watson):
-        start = _from_watson(basis, gauge, initial, options.tol)
+        start = _from_watson(basis, error_norm, initial, options.tol)
     elif callable(initial):
         start = _expanded(
-            basis, gauge, lambda p: basis.sample(_NAME, initial, p), None, options.tol
+            basis, error_norm, lambda p: basis.sample(_NAME, initial, p), None, options.tol
         )
     elif isinstance(initial, np.ndarray | list | tuple):
         start = _from_directions(basis, initial)
@@ -120,7 +120,7 @@ def _from_a2(dynamics: Dynamics, a2: Array, options: Options) -> Start:
     return Start(state, error)
 
 
-def _from_watson(basis: Basis, gauge: Gauge, watson: Watson, tol: float) -> Start:
+def _from_watson(basis: Basis, error_norm: ErrorNorm, watson: Watson, tol: float) -> Start:
     axis, concentration, frame = np.array(watson.axis), watson.concentration, None
     if len(axis) != basis.dim:
         raise InputError(f"axis has {len(axis)} components, but dim is {basis.dim}")
@@ -134,7 +134,7 @@ def _from_watson(basis: Basis, gauge: Gauge, watson: Watson, tol: float) -> Star
         away = vectors @ (np.eye(basis.dim) - along if concentration > 0 else along)
         return np.exp(-abs(concentration) * np.sum(away**2, axis=-1))
 
-    return _expanded(basis, gauge, values_at, frame, tol)
+    return _expanded(basis, error_norm, values_at, frame, tol)
 
 
 def _from_directions(basis: Basis, directions: Any) -> Start:
@@ -177,7 +177,11 @@ def require_expanded(start: Start, state: Expansion) -> None:
 
 
 def _expanded(
-    basis: Basis, gauge: Gauge, values_at: Callable[[Array], Array], frame: Array | None, tol: float
+    basis: Basis,
+    error_norm: ErrorNorm,
+    values_at: Callable[[Array], Array],
+    frame: Array | None,
+    tol: float,
 ) -> Start:
     """The normalised, head-tail symmetric part of a function, to well within `tol`."""
 
@@ -198,7 +202,7 @@ def _expanded(
         if not coefficients[0] > 0:
             continue
         state = Expansion(basis, coefficients / (coefficients[0] * np.sqrt(basis.area)), frame)
-        if previous is not None and gauge.distance(previous, state) <= max(tol / 4, 1e-13):
+        if previous is not None and error_norm.distance(previous, state) <= max(tol / 4, 1e-13):
             return Start(
                 state.holding(basis.trimmed(state.coefficients, 1e-15 * norm(state.coefficients)))
             )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spectralfp.accuracy.report import stored_reports
 from spectralfp.accuracy.resolution import Solution
 from spectralfp.arrays import Array
 from spectralfp.engines.langevin.averaging import STANDARD_ERRORS, Sample, largest_standard_error
@@ -21,7 +22,7 @@ from spectralfp.results.spread import NOTABLE_ERROR, null_rules, quadrature_erro
 
 
 class Snapshot(NamedTuple):
-    """One state's record, and the particles and checkpoints that are kept of the last only."""
+    """One state's record, and what is kept of the last only: particles, checkpoints, reports."""
 
     record: Record
     internal: dict[str, Array]
@@ -60,6 +61,8 @@ def snapshot(
         for number, output in enumerate(outputs)
         for name, values in (output.checkpoint or {}).items()
     }
+    if reports := [out.report for out in outputs if isinstance(out, Solution) and out.report]:
+        internal |= stored_reports(reports)
     if particles := [output.particles for output in outputs if isinstance(output, Sample)]:
         count = min(groups.shape[1] for groups in particles)
         internal["particles"] = np.array([groups[:, :count] for groups in particles])

@@ -6,6 +6,7 @@ import numpy as np
 
 from spectralfp import parallel
 from spectralfp.accuracy import sampling
+from spectralfp.accuracy.report import stored_reports
 from spectralfp.accuracy.resolution import Goal, Solution
 from spectralfp.accuracy.spectrum import solve_spectrum
 from spectralfp.accuracy.start import Start
@@ -26,6 +27,7 @@ from spectralfp.results.spectrum import Spectrum
 from spectralfp.solve.initial import Initial, initial_states, outlined
 from spectralfp.solve.options import Options, Rng, harmonic_where_possible
 from spectralfp.solve.records import plainest, snapshot
+from spectralfp.terms import SlowKinetics
 
 MAX_MODES = 100
 
@@ -113,7 +115,7 @@ def spectrum(
     engine = options.engine(dynamics)
     assert isinstance(engine, MatrixEngine)
     with parallel.single_threaded():
-        modes, frame, error = solve_spectrum(engine, dynamics, int(count), options.goal)
+        modes, frame, error, report = solve_spectrum(engine, dynamics, int(count), options.goal)
         vectors = np.array(
             [_normalised(Expansion(dynamics.basis, v, frame)) for v in modes.vectors]
         )
@@ -123,9 +125,8 @@ def spectrum(
     if frame is not None:
         record["frame"] = np.tile(frame, (len(vectors), 1, 1, 1))
         name, vectors = "frame_coefficients", vectors[:, None]
-    return Spectrum(
-        problem, options.settings(), record | {name: vectors.real, f"{name}_imag": vectors.imag}
-    )
+    record |= {name: vectors.real, f"{name}_imag": vectors.imag}
+    return Spectrum(problem, options.settings(), record, stored_reports([report]))
 
 
 def steady_dynamics(problem: Problem | Mixture) -> list[Dynamics]:
@@ -149,8 +150,9 @@ def linear_dynamics(problem: Problem) -> Dynamics:
     if isinstance(problem, Mixture):
         raise UnsupportedError("a Mixture has no one spectrum; ask for that of each component")
     (dynamics,) = steady_dynamics(problem)
-    if dynamics.is_nonlinear:
-        raise UnsupportedError(f"spectrum does not cover {dynamics.mean_field}, which is nonlinear")
+    if dynamics.is_nonlinear or dynamics.species.slowing < 1:
+        term = dynamics.mean_field or SlowKinetics.label
+        raise UnsupportedError(f"spectrum does not cover {term}, which is nonlinear")
     return dynamics
 
 

@@ -1,142 +1,214 @@
-"""Explicit steps by the compiled kernel, in the lab or in a frame that moves."""
+"""Explicit steps by the kernel, in the lab or in a frame that moves: what Python does around it."""
 
 from collections.abc import Iterator
-from functools import cache, partial
-from typing import NamedTuple
 
 import numpy as np
 
-from spectralfp import progress
 from spectralfp.arrays import Array, norm
-from spectralfp.engines.dynamics import WINDOW, Dynamics
+from spectralfp.engines.dynamics import Dynamics, physical_moments
 from spectralfp.engines.generator import MatrixEngine
 from spectralfp.engines.modes import Modes
-from spectralfp.errors import ConvergenceError
-from spectralfp.frames.expansion import Expansion
-from spectralfp.frames.moments import second_moment
-from spectralfp.frames.widening import frame_noise
-from spectralfp.stepping.ode import RungeKutta
-from spectralfp.stepping.stencil import stencil_for
-from spectralfp.stepping.stepper import EPSILON, Stepper
-from spectralfp.terms.motion import Motion
+from spectralfp.engines.survey import WINDOW
+from spectralfp.errors import ConvergenceError, InputError
+from spectralfp.frames.expansion import Expansion, with_mirrors
+from spectralfp.frames.quadrature import FULL_DIGITS
+from spectralfp.frames.widening import moving_tail_noise
+from spectralfp.stepping.controller import MOST_GROWTH, Counts, report_time
+from spectralfp.stepping.explicit import dop853
+from spectralfp.stepping.kernel import loop
+from spectralfp.stepping.kernel.feedback import Feedback
+from spectralfp.stepping.kernel.rings import tables_for
+from spectralfp.stepping.kernel.stencil import stencil_for
+from spectralfp.terms import MaierSaupe, PhelpsTucker, PrincipalARD, Term
+from spectralfp.terms.base import Instant
+from spectralfp.terms.motion import Motion, checked, defines
 
-_BUDGET = 2e7  # entries times steps in one call, so that Ctrl-C is soon heard
-
-
-class _Tableau(NamedTuple):
-    nodes: Array
-    stages: Array
-    result: Array
-    fifth: Array
-    third: Array
-
-
-@cache
-def _tableau() -> _Tableau:
-    from scipy.integrate import DOP853
-
-    arrays = DOP853.C, DOP853.A, DOP853.B, DOP853.E5[:-1], DOP853.E3[:-1]
-    return _Tableau(*(np.array(array, order="C") for array in arrays))
+_ENTRIES_PER_CALL = 2e6  # of the state, times steps; so that Ctrl-C is soon heard
+_STEP_OVERHEAD = 200  # what a step costs whatever its size, in such entries
+_THIN = 1e-4  # a stretch below which a frame is stepped along its own axes
+_UNUSED_TERM = 1e-15  # of a series, beside its largest
+_SPARE_DIGITS = 1  # of the moments that the terms read, beyond those of a step
+_TIE_DIGITS = 11  # near isotropy, the axes of a2 hang on differences of 1e-6 to 1e-9
 
 
-class CompiledStepper(Stepper):
-    """A state that has a frame takes it along. One that has none stays in the lab."""
+class CompiledRun:
+    """One state on its way. If it has a frame it takes that along; if not, it stays in the lab."""
 
-    def __init__(self, engine: MatrixEngine, dynamics: Dynamics, modes: Modes) -> None:
-        from spectralfp.stepping import kernel  # numba takes a while to load
+    def __init__(
+        self,
+        engine: MatrixEngine,
+        dynamics: Dynamics,
+        modes: Modes,
+        state: Expansion,
+        widening: float,
+        tol: float,
+        counts: Counts,
+    ) -> None:
+        self._dynamics, self._modes, self._counts = dynamics, modes, counts
+        self._stencil = stencil_for(engine, modes)
+        self._work = _work_for(dynamics, modes, state, float(widening))
+        self._feedback, self._other_terms = None, None
+        if dynamics.is_nonlinear:
+            self._feedback, others = _feedback_for(dynamics, modes, tol, self._work.is_moving)
+            self._other_terms = _OtherTerms(others, dynamics, self._feedback, self._work.motion)
+        self._clock = clock = np.zeros(1, loop.CLOCK)[0]
+        clock["tol"], clock["wanted"], clock["most_growth"] = tol, np.inf, MOST_GROWTH
+        clock["condition"] = 1.0
 
-        super().__init__(dynamics, modes)
-        self._kernel, (self._stencil, self._places) = kernel, stencil_for(engine, modes)
-        self._explicit, self._step = RungeKutta(), np.inf
+    def advance(self, start: float, times: Array) -> Iterator[Expansion]:
+        """The state at each of `times`, which lie after `start`."""
+        dynamics, clock = self._dynamics, self._clock
+        number, clock["span"] = divmod(dynamics.index_at(start), WINDOW)
+        window = self._window(number)
+        clock["elapsed"] = start - window.spans[clock["span"], 0]
+        for time in times:
+            while time > window.spans[-1, 1]:
+                self._go(number, window, window.spans[-1, 1])
+                number, clock["span"], clock["elapsed"] = number + 1, 0, 0.0
+                window = self._window(number)
+            self._go(number, window, time)
+            yield self._expansion()
 
-    def advance(
-        self, state: Expansion, start: float, times: Array, tol: float
-    ) -> Iterator[Expansion]:
-        dim = self.modes.basis.dim
-        self._is_moving = state.frame is not None
-        self._axes: Array | None = None
-        frame = state.matrix / norm(state.matrix) * np.sqrt(dim)
-        if state.frame is not None and state.principal.stretches[-1] < 1e-4:
-            # Along its own axes, each row of F keeps its digits however short it is.
-            self._axes, stretches, right = state.principal
-            frame = stretches[:, None] * right
-        y = np.append(np.zeros(2 * self._stencil.size), frame if self._is_moving else np.eye(dim))
-        y[self._places] = self.modes.select(state.coefficients)
-        tol = max(self.step_share * tol, 20 * EPSILON * norm(y))
-        follow = self._follow_mean_field if self.dynamics.is_nonlinear else self._follow
-        return map(self._expansion, follow(y, start, times, tol))
+    def _go(self, number: int, window: loop.Window, stop: float) -> None:
+        """On to `stop`, within the window of this number."""
+        clock, status = self._clock, loop.PAUSED
+        arguments = self._stencil, self._feedback, dop853(), window, self._work, clock
+        clock["stop"] = stop
+        while status == loop.PAUSED:
+            clock["budget"] = 2 + int(_ENTRIES_PER_CALL / (len(self._work.y) + _STEP_OVERHEAD))
+            while (status := loop.advance(*arguments)) == loop.ASKING:
+                assert self._other_terms is not None
+                self._other_terms.add(number * WINDOW + clock["span"], float(clock["time"]))
+            self._counts.steps += int(clock["steps"])
+            self._counts.rejected_steps += int(clock["rejected_steps"])
+            clock["steps"] = clock["rejected_steps"] = 0
+            self._refuse_backward_diffusion(number)
+            if status == loop.PAUSED:
+                report_time(self._dynamics, clock["time"])
+        if status == loop.COLLAPSED:
+            raise ConvergenceError(f"the time step collapsed at t = {clock['time']:g}")
 
-    def _expansion(self, y: Array) -> Expansion:
-        dim = self.modes.basis.dim
-        frame = y[-dim * dim :].reshape(dim, dim).copy() if self._is_moving else None
-        frame = frame if self._axes is None else self._axes @ frame
-        return Expansion(self.modes.basis, self.modes.expand(y[self._places]), frame)
+    def _refuse_backward_diffusion(self, number: int) -> None:
+        """The terms themselves judge what the kernel suspects, and say whose fault it is."""
+        suspect, dim = self._work.suspect, self._modes.basis.dim
+        if not np.isnan(suspect[0]):
+            span = number * WINDOW + int(suspect[0])
+            self._dynamics.motion(span, suspect[1], suspect[2:].reshape(dim, dim))
+            suspect[0] = np.nan
 
-    def _packed(self, motion: Motion, noise: Array) -> Array:
-        """What moves the frame, what is left to move φ, the noise, and that of the frame."""
-        dim, whole = self.modes.basis.dim, motion.whole_diffusion()
-        tensor = 0 * whole if motion.tensor is None else motion.tensor
-        matrices = np.stack(
-            [motion.drift + (2 - dim) * tensor, -4 * tensor, whole, whole + noise], -3
-        )
-        if self._axes is not None:
-            matrices = self._axes.T @ matrices @ self._axes
-        return matrices.reshape(*whole.shape[:-2], -1)
-
-    def _series(self, window: int) -> Array:
-        series = self.dynamics.series(window)
+    def _window(self, number: int) -> loop.Window:
+        dynamics, within = self._dynamics, slice(number * WINDOW, (number + 1) * WINDOW)
+        spans = np.column_stack([*dynamics.spans.take(within)[:2], dynamics.longest_steps[within]])
+        series = dynamics.series(number)
         sizes = np.abs(series).max(axis=2)
-        is_used = (sizes > 1e-15 * sizes.max(axis=1, keepdims=True)).any(axis=0)
-        series = series[:, : np.flatnonzero(is_used).max(initial=0) + 1]
-        noise = np.zeros((*series.shape[:2], *[self.modes.basis.dim] * 2))
-        noise[:, 0] = frame_noise(Motion.unpacked(series[:, 0]))  # constant within each span
-        return self._packed(Motion.unpacked(series), noise)
+        is_used = (sizes > _UNUSED_TERM * sizes.max(axis=1, keepdims=True)).any(axis=0)
+        series = series[:, : np.flatnonzero(is_used).max(initial=0) + 1].copy()
+        if not self._work.is_moving:
+            return loop.Window(spans, series, np.zeros(0))
+        noise = moving_tail_noise(Motion.unpacked(dynamics.facts.mean[within]), self._work.widening)
+        return loop.Window(spans, series, noise.flatten())
 
-    def _follow(self, y: Array, start: float, times: Array, tol: float) -> Iterator[Array]:
-        dynamics, kernel, done = self.dynamics, self._kernel, 0
-        span, budget = dynamics.index_at(start), int(_BUDGET / (len(y) + 200)) + 2
-        clock = np.array([span % WINDOW, start - dynamics.spans.left[span], self._step, 1e3])
-        for window in range(span // WINDOW, -(-len(dynamics.is_constant) // WINDOW)):
-            within = slice(window * WINDOW, (window + 1) * WINDOW)
-            spans = np.column_stack(
-                [*dynamics.spans.take(within)[:2], dynamics.longest_steps[within]]
-            )
-            fixed = self._stencil, _tableau(), self._series(window), spans
-            while done < len(times):
-                stop = min(times[done], spans[-1, 1])
-                while status := kernel.advance(
-                    *fixed, self._is_moving, y, clock, stop, tol, budget
-                ):
-                    time = spans[int(clock[0]), 0] + clock[1]
-                    if status == kernel.COLLAPSED:
-                        raise ConvergenceError(f"the time step collapsed at t = {time:g}")
-                    progress.report(f"t = {time:.6g}", (time - start) / (times[-1] - start))
-                if stop < times[done]:
-                    break
-                done, self._step = done + 1, clock[2]
-                yield y
-            else:
-                return
-            clock[:2] = 0
+    def _expansion(self) -> Expansion:
+        modes, work, frame = self._modes, self._work, None
+        if work.is_moving:
+            frame = work.axes @ work.y[len(modes) :].reshape(work.axes.shape)
+            frame = with_mirrors(frame, modes.mirrors)
+        return Expansion(modes.basis, modes.expand(work.y[: len(modes)]), frame)
 
-    def _follow_mean_field(
-        self, y: Array, start: float, times: Array, tol: float
-    ) -> Iterator[Array]:
-        """The terms are Python and need a2, so only the rate is compiled."""
-        digits = min(14, int(2 - np.log10(tol)))
 
-        def rate(span: int, time: float, y: Array) -> Array:
-            out = np.full(len(y), np.nan)
-            if np.abs(y).max() < 1e6:  # else the step is unstable, and will be rejected
-                motion = self.dynamics.motion(span, time, second_moment(self._expansion(y), digits))
-                packed = self._packed(motion, frame_noise(motion))
-                self._kernel.rate(self._stencil, packed, self._is_moving, y.copy(), out)
-            return out
+def _work_for(dynamics: Dynamics, modes: Modes, state: Expansion, widening: float) -> loop.Work:
+    dim = modes.basis.dim
+    axes, frame = np.eye(dim), state.matrix / norm(state.matrix) * np.sqrt(dim)
+    if state.frame is not None and state.principal.stretches[-1] < _THIN:
+        # Along its own axes, each row of F keeps its digits however short it is.
+        axes, stretches, right = state.principal
+        frame = stretches[:, None] * right
+    y = np.append(modes.select(state.coefficients), frame)
+    return loop.Work(
+        is_moving=state.frame is not None,
+        axes=np.array(axes, order="C"),
+        widening=widening,
+        y=y,
+        trial=np.zeros(len(y)),
+        slopes=np.zeros((len(dop853().nodes), len(y))),
+        motion=np.zeros((3 if dynamics.is_nonlinear else 2) * dim * dim + 1),
+        suspect=np.full(2 + dim * dim, np.nan),
+    )
 
-        def advance_in(
-            span: int, y: Array, left: float, stops: Array, tol: float
-        ) -> Iterator[Array]:
-            longest = self.dynamics.longest_step(span)
-            return self._explicit.advance(partial(rate, span), y, left, stops, tol, longest)
 
-        return self._span_by_span(advance_in, y, start, times, tol)
+def _feedback_for(
+    dynamics: Dynamics, modes: Modes, tol: float, is_moving: bool
+) -> tuple[Feedback, list[Term]]:
+    """What the kernel needs of the terms that read the state, and those that it does not know."""
+    dim, others = modes.basis.dim, []
+    coefficients, weights, strength = np.zeros(0), np.zeros(0), 0.0
+    for term in dynamics.state_terms:
+        if isinstance(term, PhelpsTucker) and not len(coefficients):
+            coefficients = np.array(term.b)
+        elif isinstance(term, PrincipalARD) and not len(weights):
+            weights = term.interaction * np.array(term.weights)
+        elif isinstance(term, MaierSaupe):
+            strength += term.strength
+        else:
+            others.append(term)
+    digits = int(_SPARE_DIGITS - np.log10(tol))
+    if len(weights) or dynamics.has_slow_kinetics:
+        digits = max(digits, _TIE_DIGITS)
+    lab_weights = modes.basis.moment_weights[1].reshape(dim**4, -1)
+    feedback = Feedback(
+        lmax=modes.lmax,
+        active=modes.active,
+        lab_weights=lab_weights[:, modes.active[modes.active < lab_weights.shape[1]]].copy(),
+        tables=tables_for(dim, modes.lmax if is_moving else 0),
+        digits=min(digits, FULL_DIGITS),
+        allowed=with_mirrors(np.ones((dim, dim)), modes.mirrors),
+        phelps_tucker=coefficients,
+        principal=weights,
+        maier_saupe=strength,
+        slowing=dynamics.species.slowing,
+        has_other_terms=bool(others),
+        a2=np.zeros((dim, dim)),
+        a4=np.zeros(dim**4),
+    )
+    return feedback, others
+
+
+class _OtherTerms:
+    """Asks the terms that the kernel does not know, at one stage, and adds to its motion."""
+
+    def __init__(
+        self, terms: list[Term], dynamics: Dynamics, feedback: Feedback, motion: Array
+    ) -> None:
+        self._dynamics, self._motion = dynamics, motion
+        self._diffusions = [term.diffusion for term in terms if defines(term, "diffusion")]
+        self._drifts = [term.drift for term in terms if defines(term, "drift")]
+        dim = self._dim = len(feedback.a2)
+        self._a2, self._a4 = feedback.a2, feedback.a4.reshape((dim,) * 4)
+        self._drift, self._tensor = motion[: 2 * dim * dim].reshape(2, dim, dim)
+        self._gradient = motion[-dim * dim :].reshape(dim, dim)
+
+    def add(self, span: int, time: float) -> None:
+        """Add what they return for the moments that the kernel has measured."""
+        a2, a4, before = self._a2, self._a4, self._motion.copy()
+        time = float(self._dynamics.within(span, time))
+        try:
+            self._add(time, a2, a4)
+        except (InputError, ArithmeticError, ValueError):
+            # This raises the error with the term's name, unless a trial step has only overshot.
+            self._dynamics.motion(span, time, a2, a4)
+            self._motion[:] = before
+            self._add(time, *physical_moments(a2, a4))
+
+    def _add(self, time: float, a2: Array, a4: Array) -> None:
+        dim, place = self._dim, 2 * self._dim**2
+        at = Instant(self._gradient, a2, time, None, set(), a4)
+        for method in self._diffusions:
+            if (value := method(at)) is not None:
+                if isinstance(value := checked(value, "diffusion", dim), float):
+                    self._motion[place] += value
+                else:
+                    self._tensor += value
+        at = Instant(self._gradient, a2, time, self._motion[place], set(), a4)
+        for method in self._drifts:
+            if (value := method(at)) is not None:
+                self._drift += checked(value, "drift", dim)

@@ -1,115 +1,125 @@
-"""What every stepper offers, and what those in a fixed frame share."""
+"""Follow one species in time at one resolution, leg by leg, each with its integrator."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterator
-from functools import cached_property, partial
-from typing import Any, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from spectralfp.arrays import Array, resized
+from spectralfp.arrays import Array, norm
 from spectralfp.engines.dynamics import Dynamics
-from spectralfp.engines.modes import DUALS, PARTS, Modes
+from spectralfp.engines.generator import Engine, MatrixEngine
+from spectralfp.engines.modes import Modes
 from spectralfp.frames.expansion import Expansion
-from spectralfp.frames.moments import second_moment_weights
-from spectralfp.terms.motion import Motion
+from spectralfp.stepping.controller import Controller, Counts, Integrator
+from spectralfp.stepping.equation import Equation
+from spectralfp.stepping.explicit import Explicit
+from spectralfp.stepping.exponential import Exponential
+from spectralfp.stepping.imex import Imex
+from spectralfp.stepping.implicit import Implicit
+from spectralfp.stepping.kernel import MAX_LMAX
+from spectralfp.stepping.turning import TurningEquation
 
-EPSILON = float(np.finfo(float).eps)
-NUDGE = 1e-6  # of a2, over which a mean field is differenced
-
-State = TypeVar("State")
-
-
-def through(
-    advance: Callable[[State, float, Array, float], Iterator[State]],
-    state: State,
-    start: float,
-    stop: float,
-    times: Array,
-    tol: float,
-) -> Generator[State, None, State]:
-    """Yield the states at those of `times` that lie in (start, stop], and return that at `stop`."""
-    wanted = times[slice(*np.searchsorted(times, [start, stop], side="right"))]
-    for index, reached in enumerate(advance(state, start, np.union1d(wanted, [stop]), tol)):
-        if index < len(wanted):
-            yield reached
-    return reached
+IntegratorName = Literal["explicit", "exponential", "implicit", "imex"]
+_EPSILON = float(np.finfo(float).eps)
+_LEAST_STEP_ERROR = 20 * _EPSILON  # over the norm of the state; to ask for less only stalls
+# In units of the time in which the motion does something. Stiffness limits neither.
+_FIRST_STEP = {"explicit": np.inf, "exponential": 4.0, "implicit": 1.0, "imex": 0.25}
 
 
-class Stepper(ABC):
-    """Follows one species in time, at the resolution of `modes`."""
+class Leg(NamedTuple):
+    """A stretch of a run, from the end of the last. A frame moves only on explicit legs."""
 
-    step_share = 1e-2  # of `tol`, that one time step may err by
-    step_rounding = 100 * EPSILON  # what one step may err by however small `tol` is
+    stop: float
+    integrator: IntegratorName
+    widening: float = 0.0  # of a frame that moves; see `frames.widening`
+    is_turning: bool = False  # whether the lab's axes turn with the director
+    is_settled: bool = False  # whether the state is expected only to follow the motion
 
-    def __init__(self, dynamics: Dynamics, modes: Modes) -> None:
-        self.dynamics, self.modes = dynamics, modes
 
-    @abstractmethod
+def step_rounding(engine: Engine) -> float:
+    """What one step may err by, however little is asked for."""
+    return 100 * _EPSILON if isinstance(engine, MatrixEngine) else 1e-13
+
+
+def kernel_covers(dynamics: Dynamics, lmax: int) -> bool:
+    """Whether explicit steps are compiled."""
+    return not dynamics.species.fields and lmax <= MAX_LMAX[dynamics.basis.dim]
+
+
+class Stepper:
+    """Takes steps that each err by less than `tol`, and adds them to `counts`."""
+
+    def __init__(
+        self, engine: Engine, dynamics: Dynamics, modes: Modes, tol: float, counts: Counts
+    ) -> None:
+        self._engine, self._dynamics, self._modes = engine, dynamics, modes
+        self._tol, self._counts = tol, counts
+
     def advance(
-        self, state: Expansion, start: float, times: Array, tol: float
+        self, legs: Sequence[Leg], state: Expansion, start: float, times: Array
     ) -> Iterator[Expansion]:
-        """The state at each of `times`, which lie after `start`. No step crosses a span's edge."""
+        """The state at each of `times`, none of which lie before `start`."""
+        state = state.cut(self._modes.lmax)
+        if times[0] == start:
+            yield state
+        for leg in legs:
+            stop = min(leg.stop, float(times[-1]))
+            if stop <= start:
+                continue
+            self._counts.note(leg.integrator)
+            wanted = times[slice(*np.searchsorted(times, [start, stop], side="right"))]
+            for index, reached in enumerate(self._on(leg, state, start, np.union1d(wanted, stop))):
+                if index < len(wanted):
+                    yield reached
+            state, start = reached, stop
 
-    def _span_by_span(
+    def _on(self, leg: Leg, state: Expansion, start: float, times: Array) -> Iterator[Expansion]:
+        engine, dynamics, modes = self._engine, self._dynamics, self._modes
+        tol = max(self._tol, _LEAST_STEP_ERROR * norm(state.coefficients))
+        if not isinstance(engine, MatrixEngine):
+            integrator = Imex(dynamics, modes, max(tol, step_rounding(engine)))
+            controller = self._controller(leg, integrator, start)
+            for reached in controller.advance(modes.select(state.coefficients), start, times):
+                yield state.holding(modes.expand(reached))
+        elif leg.integrator == "explicit" and kernel_covers(dynamics, modes.lmax):
+            from spectralfp.stepping.compiled import CompiledRun  # numba takes a while to load
+
+            run = CompiledRun(engine, dynamics, modes, state, leg.widening, tol, self._counts)
+            yield from run.advance(start, times)
+        else:
+            yield from self._on_matrices(engine, leg, state, start, times, tol)
+
+    def _on_matrices(
         self,
-        advance_in: Callable[..., Iterator[Array]],
-        state: Array,
+        engine: MatrixEngine,
+        leg: Leg,
+        state: Expansion,
         start: float,
         times: Array,
         tol: float,
-    ) -> Iterator[Array]:
-        """The state at each of `times`, from a way to advance within a given span."""
-        for span, left, right in self.dynamics.between(start, float(times[-1])):
-            state = yield from through(partial(advance_in, span), state, left, right, times, tol)
-
-
-class FixedStepper(Stepper):
-    """A stepper whose frame stays as it is."""
-
-    def __init__(self, dynamics: Dynamics, modes: Modes, frame: Array | None) -> None:
-        super().__init__(dynamics, modes)
-        self.frame = frame
-
-    @abstractmethod
-    def steady(self, start: Array, tol: float) -> tuple[Array, Array]:
-        """The coefficients of the steady state of a linear model, and of its likely error."""
-
-    @abstractmethod
-    def _advance_in(
-        self, span: int, state: Array, start: float, times: Array, tol: float
-    ) -> Iterator[Array]:
-        """The state at each of `times`, which lie after `start` in one span."""
-
-    def advance(
-        self, state: Expansion, start: float, times: Array, tol: float
     ) -> Iterator[Expansion]:
-        current = self.modes.select(state.coefficients)
-        return map(self.expansion, self._span_by_span(self._advance_in, current, start, times, tol))
+        while len(times):
+            equation: Equation
+            if leg.is_turning:
+                equation = TurningEquation(engine, self._dynamics, self._modes, state)
+            else:
+                equation = Equation(engine, self._dynamics, self._modes, state.frame)
+            controller = self._controller(leg, self._integrator(leg, equation, tol), start)
+            for reached in controller.advance(equation.state_of(state), start, times):
+                state, start, times = equation.expansion(reached), times[0], times[1:]
+                yield state
+                if equation.is_stale(reached):
+                    break
 
-    def expansion(self, state: Array) -> Expansion:
-        """The density that a state of these modes stands for."""
-        return Expansion(self.modes.basis, self.modes.expand(state), self.frame)
+    def _integrator(self, leg: Leg, equation: Equation, tol: float) -> Integrator:
+        if leg.integrator == "explicit":
+            return Explicit(equation, tol)
+        if leg.integrator == "exponential":
+            return Exponential(equation, tol, self._counts)
+        return Implicit(equation, tol, self._counts)
 
-    def a2(self, state: Array) -> Array:
-        """The second moment of a state, or of each row of states."""
-        return np.inner(state[..., : self.a2_weights.shape[-1]], self.a2_weights)
-
-    def a2_parts(self, size: int) -> tuple[Array, Array]:
-        """The matrices along which a2 can move, and rows that take a state to its share of each."""
-        dim = self.modes.basis.dim
-        kinds = [kind for kind in self.modes.kinds if not PARTS[dim][kind].is_spin]
-        rows = resized(np.tensordot(DUALS[dim][kinds], self.a2_weights), size)
-        return np.array([PARTS[dim][kind].matrix for kind in kinds]), rows
-
-    def motion(self, span: int, time: Any, state: Array) -> Motion:
-        """M, d and C, with the mean field of `state` where there is one."""
-        return self.dynamics.motion(
-            span, time, self.a2(state) if self.dynamics.is_nonlinear else None
-        )
-
-    @cached_property
-    def a2_weights(self) -> Array:
-        """The tensor whose last axis turns the leading entries of a state into a2."""
-        weights = second_moment_weights(self.expansion(np.zeros(len(self.modes))))
-        return weights[..., self.modes.active[self.modes.active < weights.shape[-1]]]
+    def _controller(self, leg: Leg, integrator: Integrator, start: float) -> Controller:
+        dynamics, span = self._dynamics, self._dynamics.index_at(start)
+        pace = dynamics.drift_bounds[span] + 6 * dynamics.diffusion_bounds[span]
+        first_step = _FIRST_STEP[leg.integrator] / pace if pace else np.inf
+        return Controller(integrator, dynamics, first_step, self._counts)

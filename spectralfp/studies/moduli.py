@@ -31,6 +31,8 @@ def dynamic_moduli(problem: Problem | Mixture, frequencies: Any) -> Moduli:
     modulus = np.zeros(frequencies.shape, complex)
     for part in species_of(problem):
         mean_field = "their formula does not cover Maier-Saupe" if part.maier_saupe else None
+        if part.slowing < 1:
+            mean_field = "slow kinetics has no linear response about isotropy"
         if reason := part.why_no_stress or mean_field:
             raise UnsupportedError(f"there are no dynamic moduli here: {reason}")
         x, y, z, k = stress_coefficients(part.problem.particle.aspect_ratio)

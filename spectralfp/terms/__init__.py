@@ -8,6 +8,7 @@ from spectralfp.terms.maier_saupe import MaierSaupe
 from spectralfp.terms.phelps_tucker import PhelpsTucker
 from spectralfp.terms.potential import Potential
 from spectralfp.terms.principal_ard import PrincipalARD
+from spectralfp.terms.slow_kinetics import SlowKinetics
 
 __all__ = [
     "IARD",
@@ -18,5 +19,6 @@ __all__ = [
     "PhelpsTucker",
     "Potential",
     "PrincipalARD",
+    "SlowKinetics",
     "Term",
 ]

@@ -1,7 +1,6 @@
 """What a term is, and what it may ask about the moment at which it acts."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,9 +16,15 @@ class Instant:
     """
 
     def __init__(
-        self, gradient: Array, a2: Array, time: Any, diffusion: Any, reads: set[str]
+        self,
+        gradient: Array,
+        a2: Array,
+        time: Any,
+        diffusion: Any,
+        reads: set[str],
+        a4: Array | None = None,
     ) -> None:
-        self._gradient, self._a2, self._time = gradient, a2, time
+        self._gradient, self._a2, self._a4, self._time = gradient, a2, a4, time
         self._diffusion, self._reads = diffusion, reads
 
     @property
@@ -32,16 +37,25 @@ class Instant:
         """E, the symmetric part of `gradient`."""
         return symmetric(self._gradient)
 
-    @cached_property
+    @property
     def rate(self) -> Any:
         """sqrt(2 E:E), which in simple shear is the size of the shear rate."""
-        return np.sqrt(2 * np.square(self.strain_rate).sum(axis=(-2, -1)))
+        doubled = self._gradient + self._gradient.mT
+        if doubled.ndim == 2:  # a user's term asks at every stage, and this is far quicker
+            return np.sqrt(np.vdot(doubled, doubled) / 2)
+        return np.sqrt(np.square(doubled).sum(axis=(-2, -1)) / 2)
 
     @property
     def a2(self) -> Array:
         """The second moment <pp> of the distribution. Reading it makes the equation nonlinear."""
         self._reads.add("a2")
         return self._a2.copy()
+
+    @property
+    def a4(self) -> Array:
+        """The fourth moment <pppp>. Reading it makes the equation nonlinear, as `a2` does."""
+        self._reads.update(("a2", "a4"))
+        return _made_up_a4(self._a2) if self._a4 is None else self._a4.copy()
 
     @property
     def time(self) -> Any:
@@ -67,8 +81,8 @@ class Term:
     Attributes:
         time_scale: For a term that reads the time, the duration of its briefest feature. By
             default, nothing is missed that lasts a two-thousandth of the run.
-        is_objective: Set it if the term reads a2 but has no axis of its own, so that turning or
-            mirroring the gradient and a2 does the same to what it returns. That saves time.
+        is_objective: Set it if the term reads a2 or a4 but has no axis of its own, so that turning
+            or mirroring those and the gradient does the same to what it returns. That saves time.
         parameter_bounds: Pairs (low, high) by attribute, within which a fit keeps it. An attribute
             that is not named is unbounded.
     """
@@ -104,6 +118,11 @@ class BuiltIn(Term):
                 f"a {parent}, as in {parent}(...).drift(at)"
             )
 
+    @property
+    def reads_state(self) -> bool:
+        """Whether what it returns depends on the distribution."""
+        return False
+
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
             object.__setattr__(self, name, value)
@@ -117,3 +136,9 @@ def name_of(term: Term) -> str:
 def times(numbers: Any, matrices: Array) -> Array:
     """Each of a stack of numbers times its matrix."""
     return np.asarray(numbers)[..., None, None] * matrices
+
+
+def _made_up_a4(a2: Array) -> Array:
+    """An a4 to go with a made-up a2: that of rods which all lie along the axes of a2."""
+    values, axes = np.linalg.eigh(a2)
+    return np.einsum("...n,...in,...jn,...kn,...ln->...ijkl", values, axes, axes, axes, axes)

@@ -22,5 +22,9 @@ class MaierSaupe(BuiltIn):
     def __post_init__(self) -> None:
         self._set(strength=positive_number("strength", self.strength, allow_zero=True))
 
+    @property
+    def reads_state(self) -> bool:
+        return True
+
     def drift(self, at: Instant) -> Array:
         return times(3 * self.strength * at.diffusion, deviator(at.a2))

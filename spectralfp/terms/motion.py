@@ -8,6 +8,7 @@ import numpy as np
 from spectralfp.arrays import Array, deviator, real_array, symmetric
 from spectralfp.errors import InputError
 from spectralfp.terms.base import BuiltIn, Instant, Term, name_of, times
+from spectralfp.terms.slow_kinetics import spin_of_axes
 
 Reads = dict[tuple[str, str], str]  # (method, what it read): the name of such a term
 
@@ -40,30 +41,32 @@ class Motion(NamedTuple):
         return cls(matrices[..., 0, :, :], rows[..., -1][()], tensor if tensor.any() else None)
 
 
+class Conditions(NamedTuple):
+    """What terms may read, at one instant or at a stack of them. Without a4, one is made up."""
+
+    gradient: Array
+    time: Any
+    a2: Array
+    a4: Array | None = None
+
+
 def total_motion(
-    terms: Sequence[Term],
-    gradient: Array,
-    a2: Array,
-    time: Any,
-    reads: Reads | None = None,
-    *,
-    is_real: bool = True,
+    terms: Sequence[Term], now: Conditions, reads: Reads | None = None, *, is_real: bool = True
 ) -> Motion:
     """The sum of the terms. A made-up a2, which is not `is_real`, may give negative diffusion."""
-    shape = np.broadcast_shapes(gradient.shape, a2.shape, (*np.shape(time), 1, 1))
+    shape = np.broadcast_shapes(now.gradient.shape, now.a2.shape, (*np.shape(now.time), 1, 1))
     drift, diffusion, tensor = np.zeros(shape), 0.0, None
     for method in ("diffusion", "drift"):  # drifts may be proportional to the diffusivity
         seen: set[str] = set()
-        conditions = gradient, a2, time, diffusion if method == "drift" else None
-        at = Instant(*conditions, seen)
+        total = diffusion if method == "drift" else None
+        at = Instant(now.gradient, now.a2, now.time, total, seen, now.a4)
         for term in terms:
-            if isinstance(term, BuiltIn):
-                value = getattr(term, method)(at)
-                number, matrix = (
-                    (None, value) if method == "drift" or term.is_tensor else (value, None)
-                )
+            if not isinstance(term, BuiltIn):
+                number, matrix = _from_user(term, method, shape, now, total, seen, is_real)
+            elif method == "drift" or term.is_tensor:
+                number, matrix = None, getattr(term, method)(at)
             else:
-                number, matrix = _from_user(term, method, shape, conditions, seen, is_real)
+                number, matrix = term.diffusion(at), None
             if number is not None:
                 diffusion = diffusion + number
             if matrix is not None and method == "drift":
@@ -74,61 +77,87 @@ def total_motion(
                 reads.setdefault((method, seen.pop()), name_of(term))
     motion = Motion(drift, diffusion, tensor)
     if tensor is not None and is_real:
-        _require_forwards(terms, motion, time)
+        _require_forwards(terms, motion, now.time)
     return motion
+
+
+def slowed(motion: Motion, factor: float, now: Conditions, by_fields: Array | None) -> Motion:
+    """The motion with slow kinetics. Without a4, it is that of a state whose axes are at rest."""
+    drift = factor * motion.drift
+    if now.a4 is not None:
+        strain, zero = symmetric(motion.drift), np.zeros(motion.drift.shape)
+        tensor = zero if motion.tensor is None else motion.tensor
+        spin = spin_of_axes(
+            strain, tensor, now.a2, now.a4, zero if by_fields is None else by_fields
+        )
+        drift = drift + (1 - factor) * (motion.drift - strain + spin)
+    return Motion(
+        drift, factor * motion.diffusion, None if motion.tensor is None else factor * motion.tensor
+    )
+
+
+def defines(term: Term, method: str) -> bool:
+    """Whether a term has a `drift` or a `diffusion` of its own."""
+    return getattr(type(term), method) is not getattr(Term, method)
+
+
+def checked(value: Any, method: str, dim: int, is_real: bool = True) -> Array | float:
+    """What a user's method returned, as a number or a matrix that an equation can hold."""
+    if isinstance(value, float) and method == "diffusion" and 0 <= value < np.inf:
+        return value  # the commonest answer, and it is asked for at every stage
+    value = real_array("", value)
+    if value.shape != (dim, dim) and (method == "drift" or value.ndim):
+        wanted = f"a {dim}×{dim} matrix" + (" or a number" if method == "diffusion" else "")
+        raise InputError(f" must be {wanted} in {dim}D, but has the shape {value.shape}")
+    if method == "drift":
+        return deviator(value)  # a trace turns no particle, and would only shorten the steps
+    if not value.ndim:
+        if is_real and value < 0:
+            raise InputError(f" must be positive, but is {value:g}")
+        return abs(float(value))  # of a made-up state only the size is wanted, for a forecast
+    size = np.abs(value).max()
+    if np.abs(value - value.T).max() > 1e-10 * size:
+        raise InputError(" must be a symmetric matrix")
+    value = symmetric(value)
+    if is_real and (least := np.linalg.eigvalsh(value)[0]) < -1e-9 * size:
+        raise InputError(f" must be positive, but has the eigenvalue {least:g}")
+    return value
 
 
 def _from_user(
     term: Term,
     method: str,
     shape: tuple[int, ...],
-    conditions: tuple[Array, Array, Any, Any],
+    now: Conditions,
+    diffusion: Any,
     seen: set[str],
     is_real: bool,
 ) -> tuple[Any, Array | None]:
     """The numbers and the matrices that a user's method returns, asked instant by instant."""
-    if getattr(type(term), method) is getattr(Term, method):
+    if not defines(term, method):
         return None, None
-    gradient, a2, time, diffusion = conditions
-    if stack := shape[:-2]:
-        gradient, a2 = np.broadcast_to(gradient, shape), np.broadcast_to(a2, shape)
-        time, diffusion = np.broadcast_to(time, stack), np.broadcast_to(diffusion, stack)
+    stack, dim = shape[:-2], shape[-1]
+    gradient, a2 = np.broadcast_to(now.gradient, shape), np.broadcast_to(now.a2, shape)
+    a4 = None if now.a4 is None else np.broadcast_to(now.a4, (*shape, dim, dim))
+    time, diffusion = np.broadcast_to(now.time, stack), np.broadcast_to(diffusion, stack)
     numbers, matrices = np.zeros(stack), np.zeros(shape)
-    for k in np.ndindex(stack) if stack else [()]:
-        now = float(time[k] if stack else time)
-        at = Instant(gradient[k], a2[k], now, diffusion[k] if stack else diffusion, seen)
-        if (value := getattr(term, method)(at)) is not None:
-            try:
-                value = _checked(value, method, shape[-1], is_real)
-            except InputError as error:
-                when = f" at t = {now:g}" if "time" in seen else ""
-                if "a2" in seen:
-                    when += f" at an a2 with the diagonal {a2[k].diagonal().round(3).tolist()}"
-                raise InputError(f"the {method} of {name_of(term)}{when}{error}") from None
-            (matrices if value.ndim else numbers)[k] = value
+    for k in np.ndindex(stack):
+        own_a4 = None if a4 is None else a4[k]
+        at = Instant(gradient[k], a2[k], float(time[k]), diffusion[k], seen, own_a4)
+        if (value := getattr(term, method)(at)) is None:
+            continue
+        try:
+            value = checked(value, method, dim, is_real)
+        except InputError as error:
+            when = f" at t = {time[k]:g}" if "time" in seen else ""
+            if "a2" in seen:
+                when += f" at an a2 with the diagonal {a2[k].diagonal().round(3).tolist()}"
+            raise InputError(f"the {method} of {name_of(term)}{when}{error}") from None
+        if isinstance(value, float):
+            numbers[k] = value
+        else:
+            matrices[k] = value
     return numbers[()] if method == "diffusion" else None, matrices if matrices.any() else None
-
-
-def _checked(value: Any, method: str, dim: int, is_real: bool) -> Array:
-    value = real_array("", value)
-    if value.shape != (dim, dim) and (method == "drift" or value.ndim):
-        wanted = f"a {dim}×{dim} matrix" + " or a number" * (method == "diffusion")
-        raise InputError(f" must be {wanted} in {dim}D, but has the shape {value.shape}")
-    if method == "drift":
-        return deviator(value)  # a trace turns no particle, and would only shorten the steps
-    if not (is_real or value.ndim):
-        return np.abs(value)  # only its size is wanted, to forecast the resolution
-    least = value
-    if value.ndim:
-        if np.abs(value - value.T).max() > 1e-10 * np.abs(value).max():
-            raise InputError(" must be a symmetric matrix")
-        value = symmetric(value)
-        least = np.linalg.eigvalsh(value)[0]
-    if is_real and least < -1e-9 * np.abs(value).max():
-        raise InputError(
-            f" must be positive, but {'has the eigenvalue' if value.ndim else 'is'} {least:g}"
-        )
-    return value
 
 
 def _require_forwards(terms: Sequence[Term], motion: Motion, time: Any) -> None:

@@ -24,10 +24,14 @@ class PhelpsTucker(BuiltIn):
             raise InputError(f"b must be the five numbers b1 to b5, not {self.b!r}")
         self._set(b=tuple(b.tolist()))
 
+    @property
+    def reads_state(self) -> bool:
+        return bool(self.b[1] or self.b[2])
+
     def diffusion(self, at: Instant) -> Array:
         b1, b2, b3, b4, b5 = self.b
         unit = times(1 / (at.rate + 1e-300), at.strain_rate)
         shape = b1 * np.eye(unit.shape[-1]) + b4 * unit + b5 * unit @ unit
-        if b2 or b3:  # without them the equation is linear
+        if self.reads_state:
             shape = shape + b2 * at.a2 + b3 * at.a2 @ at.a2
         return times(at.rate, shape)

@@ -11,7 +11,8 @@ from spectralfp.arrays import Array, positive_number, real_array
 from spectralfp.errors import InputError
 from spectralfp.terms.base import BuiltIn, Instant, times
 
-_TIE = 1e-4  # eigenvalues that are closer than this blend their weights
+TIE = 1e-4  # eigenvalues that are closer than this blend their weights
+LEAST_TIE = 1e-9  # what is left of that at isotropy
 
 
 @dataclass(frozen=True)
@@ -37,10 +38,14 @@ class PrincipalARD(BuiltIn):
         interaction = positive_number("interaction", self.interaction, allow_zero=True)
         self._set(interaction=interaction, weights=tuple(weights.tolist()))
 
+    @property
+    def reads_state(self) -> bool:
+        return True
+
     def diffusion(self, at: Instant) -> Array:
         values, axes = np.linalg.eigh(at.a2)
         # Near isotropy the blend narrows, or leaving it would be a jolt too brief to be noticed.
-        width = _TIE * np.minimum(1, 3 * np.ptp(values, axis=-1)) + 1e-9
+        width = TIE * np.minimum(1, 3 * np.ptp(values, axis=-1)) + LEAST_TIE
         gaps = (values[..., None, :] - values[..., None]) / width[..., None, None]
         # The step is flat around a tie, so that rounding cannot break a symmetry of the flow.
         gaps = np.sign(gaps) * np.clip(2 * np.abs(gaps) - 1, 0, 1)

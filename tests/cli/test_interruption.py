@@ -186,7 +186,7 @@ def test_a_mixture_resumes_from_python(method, monkeypatch):
 def test_snapshots_are_not_held_in_memory():
     """1500 snapshots of this size come to 26 MB."""
     posed = sfp.Problem.shear(beta=0.8, pe=10)
-    evolve(posed, [1], out="warm.h5")
+    evolve(posed, np.linspace(0, 0.3, 100), lmax=64, out="warm.h5")
     tracemalloc.start()
     try:
         history = evolve(posed, np.linspace(0, 5, 1500), lmax=64, out="a.h5")

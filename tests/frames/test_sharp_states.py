@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import expm
 from scipy.special import elliprd
-from support import ROOT, close, directions, evolve, problem, steady
+from support import ROOT, close, directions, evolve, forced, problem, steady
 
 import spectralfp as sfp
 from spectralfp import flows, progress
@@ -248,9 +248,8 @@ def test_a_step_lands_on_any_output_time():
 
 def test_a_thin_sheet_with_a_long_tail():
     posed = problem(flows.planar(), beta=1, diffusion=1e-3)
-    framed, tight = (evolve(posed, [2, 3, 5], tol=tol) for tol in (1e-4, 1e-8))
+    framed, tight = evolve(posed, [2, 3, 5], tol=1e-4), forced(posed, [2, 3, 5], "lab")
     assert is_framed(framed)
-    assert contents_of(tight).densities.by_species(2)[0].frame is None  # the lab took over
     close(framed.a4, tight.a4, framed.error_estimate)
     points = np.random.default_rng(0).normal(size=(500, 3)) * [1, 0.02, 0.3]
     close(framed[1].density(points), tight[1].density(points), 1e-2 * tight[1].density([1, 0, 0]))

@@ -47,8 +47,11 @@ def test_a_note_from_many_cases_is_passed_on_once():
 def test_a_line_that_lingers_is_named_given_up_and_tried_again(monkeypatch, capsys):
     monkeypatch.setattr(progress, "_SLOW_SECONDS", 0.3)
     Path("lines.csv").write_text("particle,t,x,dudy\na,0,0,1\na,1,1,2\nb,0,0,100\nb,1e12,1,101\n")
-    command = "pathlines lines.csv --aspect-ratio 20 --interaction 0.01 --out a.h5 --resume --json"
-    sfp.pathlines("lines.csv", problem(sfp.flows.rest()), select=1)  # imports take their time
+    # Without noise the orbits never settle.
+    command = "pathlines lines.csv --aspect-ratio 20 --diffusion 0 --out a.h5 --resume --json"
+    sfp.pathlines(
+        "lines.csv", problem(sfp.flows.rest(), diffusion=0.0), select=1
+    )  # imports take their time
     for limit in (1.5, 0.1):
         assert main([*command.split(), "--time-limit", str(limit)]) == 1
         out, err = capsys.readouterr()

@@ -20,6 +20,7 @@ from spectralfp.model.species import Species
 MAX_SPHERE_LMAX = 512  # Dedalus's transform matrices grow as lmax³, and take 3 GiB here
 _MAX_ENTRIES = 6e7
 _LEAST_LMAX = {2: 256, 3: 66}  # most of the cost is fixed, and later solves may need more
+_PROBING_COST = 3e4  # at that degree; a process that probes anew may solve ten problems
 
 
 class _Probed(NamedTuple):
@@ -37,7 +38,6 @@ class ProbedEngine(MatrixEngine):
 
     method = "dedalus"
     rounding = 5e-15
-    frame_gain = 1.5  # a higher degree would mean new transforms
 
     def __init__(self, dynamics: Dynamics) -> None:
         self._species = species = dynamics.species
@@ -51,6 +51,11 @@ class ProbedEngine(MatrixEngine):
             if (limit := species.basis.lmax(int(size)) // 2 * 2) < self.max_lmax:
                 self.max_lmax = limit
                 self.advice = f"; the imex stepper goes further with {species.fields[0]}"
+
+    def setup_cost(self, lmax: int) -> float:
+        """Past the degree that is probed in any case, Dedalus needs new transforms."""
+        excess = lmax / _LEAST_LMAX[self.basis.dim]
+        return _PROBING_COST * excess**self.basis.dim if excess > 1 else 0.0
 
     def part(self, modes: Modes, kind: int) -> sparse.csr_array:
         probed, kept = self._covering(modes)

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from scipy.linalg import expm
 
-from spectralfp.arrays import Array
+from spectralfp.arrays import Array, symmetric
 from spectralfp.bases import SPHERE
 from spectralfp.engines.dynamics import Dynamics
+from spectralfp.engines.langevin.spin import rigid_turn
 from spectralfp.terms.motion import Motion
 
 SCHEMES = ("split", "cartesian", "spherical")
@@ -37,7 +38,10 @@ class Ensemble:
             longest = min(self._steps[span], self.dynamics.longest_step(span))
             count = int(np.ceil((right - left) / longest * (1 - 1e-12)))
             for index in range(count):
-                step(span, left + (right - left) * index / count, (right - left) / count)
+                time, dt = left + (right - left) * index / count, (right - left) / count
+                self._spin(span, time, dt / 2)
+                step(span, time, dt)
+                self._spin(span, time + dt / 2, dt / 2)
 
     def pin_director(self) -> None:
         """Hold the axes of the mean field where they are, in a flow without vorticity.
@@ -46,7 +50,7 @@ class Ensemble:
         rest, a finite ensemble would wander and blur its own average.
         """
         dim, terms = self.dynamics.basis.dim, self.dynamics.species.terms
-        drift = self.dynamics.motion(a2=np.eye(dim) / dim).drift
+        drift = self.dynamics.motion_when(np.eye(dim) / dim).drift
         if np.array_equal(drift, drift.T) and all(term.is_objective for term in terms):
             order = self._moments(self.vectors).mean(axis=0)
             self.axes = np.linalg.eigh(order + 1e6 * drift / (np.abs(drift).max() or 1))[1]
@@ -58,31 +62,52 @@ class Ensemble:
         along = np.einsum("ik,sij,jk->sk", self.axes, moments, self.axes)
         return np.einsum("ik,sk,jk->sij", self.axes, along, self.axes)
 
-    def _mean_field(self, vectors: Array) -> Array | None:
-        return self._moments(vectors) if self.dynamics.is_nonlinear else None
+    def _mean_field(self, vectors: Array) -> list[Array]:
+        """The moments that the terms read, for each system; none if they are linear."""
+        dynamics, (systems, dim, count) = self.dynamics, vectors.shape
+        moments = [self._moments(vectors)] if dynamics.is_nonlinear else []
+        if dynamics.needs_a4:
+            pairs = (vectors[:, :, None] * vectors[:, None]).reshape(systems, dim * dim, count)
+            moments.append((pairs @ pairs.mT / count).reshape(systems, *[dim] * 4))
+        if dynamics.needs_field_rates:
+            moments.append(dynamics.species.field_rates(vectors.mT).mean(axis=1))
+        return moments
+
+    def _motion(self, span: int, time: float, moments: list[Array]) -> Motion:
+        """The motion, but for the part that `_spin` takes care of."""
+        motion = self.dynamics.motion(span, time, *moments)
+        if self.dynamics.has_slow_kinetics:
+            return motion._replace(drift=symmetric(motion.drift))
+        return motion
+
+    def _spin(self, span: int, time: float, dt: float) -> None:
+        """With slow kinetics, the rigid rotation is a step of its own, since it may be stiff."""
+        if self.dynamics.has_slow_kinetics:
+            turn = rigid_turn(self.dynamics, span, time, dt, self._mean_field(self.vectors))
+            self.vectors = turn @ self.vectors
 
     def _split_step(self, span: int, time: float, dt: float) -> None:
         """Half of Jeffery's exact step, the noise, and the other half: second order in dt."""
         first = self._turn(span, time, dt / 2, self._mean_field(self.vectors))
         vectors = _normalised(first @ self.vectors)
-        middle = self.dynamics.motion(span, time + dt / 2, self._mean_field(vectors))
+        middle = self._motion(span, time + dt / 2, self._mean_field(vectors))
         if self.dynamics.is_nonlinear and not self.dynamics.has_plain_diffusion:
             # The noise may depend on a2, which it has itself changed by the middle of the step.
             trial = _normalised(self._diffused(vectors.copy(), middle, dt / 2))
-            middle = self.dynamics.motion(span, time + dt / 2, self._moments(trial))
+            middle = self._motion(span, time + dt / 2, self._mean_field(trial))
         vectors = self._diffused(vectors, middle, dt)
         # The second half needs the mean field at the end, which the first half forecasts.
         moments = (
-            self._moments(_normalised(first @ vectors)) if self.dynamics.is_nonlinear else None
+            self._mean_field(_normalised(first @ vectors)) if self.dynamics.is_nonlinear else []
         )
         self.vectors = _normalised(self._turn(span, time + dt / 2, dt / 2, moments) @ vectors)
 
-    def _turn(self, span: int, time: float, dt: float, moments: Array | None) -> Array:
+    def _turn(self, span: int, time: float, dt: float, moments: list[Array]) -> Array:
         """The matrices that carry p through `dt` without noise (Magnus, fourth order)."""
-        if self.dynamics.is_constant[span] and moments is None and self._last_turn[0] == (span, dt):
+        if self.dynamics.is_constant[span] and not moments and self._last_turn[0] == (span, dt):
             return self._last_turn[1]
         early, late = (
-            self.dynamics.motion(span, time + dt * node, moments).drift
+            self._motion(span, time + dt * node, moments).drift
             for node in (0.5 - _GAUSS_OFFSET, 0.5 + _GAUSS_OFFSET)
         )
         commutator = late @ early - early @ late
@@ -135,7 +160,7 @@ class Ensemble:
     def _euler_step(self, span: int, time: float, dt: float) -> None:
         """The Euler-Maruyama schemes of Talbot et al.; on the circle the two are the same."""
         p = self.vectors
-        motion = self.dynamics.motion(span, time, self._mean_field(p))
+        motion = self._motion(span, time, self._mean_field(p))
         least: Any = 0.0
         if motion.tensor is not None:
             least, excess, axes = _principal(motion.tensor)

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from spectralfp import progress
-from spectralfp.accuracy.gauge import ROUNDING
+from spectralfp.accuracy.error_norm import ROUNDING
+from spectralfp.accuracy.report import SolverReport
 from spectralfp.accuracy.resolution import Goal, Solution
 from spectralfp.accuracy.start import Start
 from spectralfp.arrays import Array, norm
@@ -17,17 +18,18 @@ from spectralfp.engines.dynamics import Dynamics
 from spectralfp.errors import ConvergenceError
 from spectralfp.frames.angular_gaussian import ZERO_EIGENVALUE, frame_with_second_moment
 from spectralfp.frames.expansion import Expansion
-from spectralfp.frames.moments import Moments, angle_functions
+from spectralfp.frames.moments import Moments, angle_functions, moments_of
 from spectralfp.model.initial import AngularGaussian
 
 _DENSITY_LMAX = 32  # no degree resolves spikes, so this only sets how blurred they look
 
 
-class Carried(ABC):
+class NoiselessRun(ABC):
     """Stands in for a `Transient`."""
 
     def __init__(self, dynamics: Dynamics, goal: Goal, first: Array) -> None:
         self._dynamics, self._goal, self._first = dynamics, goal, first
+        self._steps = 0
 
     def at(self, times: Array, checkpoint: dict[str, Array] | None = None) -> Iterator[Solution]:
         """The state at each of `times`. Starting again is cheap, so there are no checkpoints."""
@@ -40,10 +42,13 @@ class Carried(ABC):
                     f"at t = {time:g} the error is {solution.error:.1e}, above tol {tol:g}: "
                     "without noise the flow amplifies rounding. Loosen tol, or stop earlier"
                 )
-            yield solution
+            yield solution._replace(report=SolverReport("moving", ("explicit",), (), self._steps))
 
     @abstractmethod
     def _a2(self, matrix: Array) -> Array: ...
+
+    @abstractmethod
+    def _a4(self, matrix: Array) -> Array: ...
 
     @abstractmethod
     def _solution(self, fine: Array, coarse: Array) -> Solution: ...
@@ -59,8 +64,9 @@ class Carried(ABC):
         def rate(time: float, entries: Array, span: int) -> Array:
             progress.report(f"t = {time:.6g}", (time - begin) / (times[-1] - begin))
             current = entries.reshape(dim, dim)
-            a2 = self._a2(current) if dynamics.is_nonlinear else None
-            change = (dynamics.motion(span, time, a2).drift @ current).ravel()
+            moments = [self._a2(current)] if dynamics.is_nonlinear else []
+            moments += [self._a4(current)] if dynamics.needs_a4 else []
+            change = (dynamics.motion(span, time, *moments).drift @ current).ravel()
             return change - entries * (entries @ change) / (entries @ entries)
 
         for time in times:
@@ -73,11 +79,12 @@ class Carried(ABC):
                 if not found.success:  # both runs would stop alike, and so seem to agree
                     raise ConvergenceError(f"the time step collapsed at t = {found.t[-1]:g}")
                 matrix = found.y[:, -1].reshape(dim, dim) / norm(found.y[:, -1])
+                self._steps += len(found.t) - 1
             now = float(time)
             yield matrix
 
 
-class _List(Carried):
+class _List(NoiselessRun):
     """Directions that each move by themselves."""
 
     def __init__(self, dynamics: Dynamics, goal: Goal, directions: Array) -> None:
@@ -92,27 +99,34 @@ class _List(Carried):
         p = self._moved(matrix)
         return p @ p.T / p.shape[1]
 
+    def _a4(self, matrix: Array) -> Array:
+        p = self._moved(matrix)
+        pairs = (p[:, None] * p).reshape(-1, p.shape[1])
+        return (pairs @ pairs.T / p.shape[1]).reshape((len(p),) * 4)
+
     def _solution(self, fine: Array, coarse: Array) -> Solution:
         basis, axes, p = self._dynamics.basis, self._dynamics.species.axes, self._moved(fine)
         # Rounding grows for a direction that the flow shrinks, unless symmetry keeps it there.
         sizes = np.linalg.norm(np.abs(fine) @ np.abs(self._directions), axis=0)
         rounding = 1e-15 * sizes / np.linalg.norm(fine @ self._directions, axis=0)
         gaps = np.linalg.norm(p - self._moved(coarse), axis=0) + rounding
-        pairs = (p[:, None] * p).reshape(-1, p.shape[1])
-        a4 = (pairs @ pairs.T / p.shape[1]).reshape((basis.dim,) * 4)
         return Solution(
             Expansion(basis, basis.from_samples(p.T, self._goal.lmax or _DENSITY_LMAX)),
             4 * float(gaps.mean()) + ROUNDING,
-            Moments(a4, angle_functions(axes @ p).mean(axis=1)),
+            Moments(self._a4(fine), angle_functions(axes @ p).mean(axis=1)),
         )
 
 
-class _Flat(Carried):
+class _Flat(NoiselessRun):
     """An angular Gaussian within a plane or a line. It stays one, with a2 ∝ sqrt(F Fᵀ)."""
 
     def _a2(self, matrix: Array) -> Array:
         axes, stretches, _ = np.linalg.svd(matrix)
         return axes * stretches @ axes.T / stretches.sum()
+
+    def _a4(self, matrix: Array) -> Array:
+        basis, axes = self._dynamics.basis, self._dynamics.species.axes
+        return moments_of(Expansion(basis, basis.isotropic(0), matrix), axes).a4
 
     def _solution(self, fine: Array, coarse: Array) -> Solution:
         basis, a2 = self._dynamics.basis, self._a2(fine)
@@ -121,7 +135,9 @@ class _Flat(Carried):
         return Solution(Expansion(basis, basis.isotropic(0), frame), error)
 
 
-def carried(dynamics: Dynamics, initial: object, start: Start, goal: Goal) -> Carried | None:
+def noiseless_run(
+    dynamics: Dynamics, initial: object, start: Start, goal: Goal
+) -> NoiselessRun | None:
     """The run, if it is of this kind."""
     if dynamics.peak_diffusion or not dynamics.has_plain_diffusion:
         return None
