@@ -208,3 +208,23 @@ def test_a_file_has_the_lowest_version_that_holds_it():
         evolve(sheared(*terms), [0], **options).save("a.h5")
         with h5py.File("a.h5") as file:
             assert file.attrs["format_version"] == version, terms
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_term_may_read_a4(engine):
+    """a4:I is a2, so this is Maier-Saupe."""
+    term = own(lambda at: 3 * 4 * at.diffusion * np.einsum("ijkk->ij", at.a4))
+    history = sfp.evolve(sheared(term), [0.5], **ENGINES[engine])
+    close(history.a2, evolve(sheared(MaierSaupe(4)), [0.5]).a2, history.error_estimate + 1e-8)
+
+
+def test_the_steady_state_of_a_term_that_reads_a4_is_where_it_ends():
+    term = own(diffusion=lambda at: 3 * np.einsum("ijkl,ij,kl", at.a4, *[at.strain_rate] * 2))
+    posed = sheared(term)
+    close(steady(posed, tol=1e-6).a4, evolve(posed, [20], tol=1e-6).a4[0], 2e-6)
+
+
+def test_a_term_that_reads_a4_only_in_some_states_is_refused_rather_than_misled():
+    term = own(diffusion=lambda at: at.a4[0, 0, 0, 0] if at.a2[0, 0] < 0.5 else 0.1)
+    with pytest.raises(sfp.InputError, match="only in some states"):
+        sfp.evolve(sheared(term), [1], **ENGINES["langevin"])
