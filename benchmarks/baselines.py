@@ -1,10 +1,12 @@
 """What spectralfp is measured against, written as a researcher would write it."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 SHEAR = np.array([[0.0, 1, 0], [0, 0, 0], [0, 0, 0]])
+Model = Callable[..., np.ndarray]  # from a2, a4, E, W and beta to the rate of a2
 
 
 def plain_dedalus_steady_a2(pe: float, lmax: int, tol: float) -> np.ndarray:
@@ -42,10 +44,14 @@ def ibof_a2(
     *,
     diffusion: float = 0.0,
     interaction: float = 0.0,
+    model: Model | None = None,
     method: str = "RK45",
     tol: float = 1e-6,
 ) -> np.ndarray:
-    """From isotropy at the first of `times`, by fiberoripy's IBOF closure."""
+    """From isotropy at the first of `times`, by fiberoripy's IBOF closure.
+
+    `model` takes the place of Folgar-Tucker's equation.
+    """
     from fiberoripy.closures import IBOF_closure
     from fiberoripy.orientation import folgar_tucker_ode
     from scipy.integrate import solve_ivp
@@ -53,10 +59,10 @@ def ibof_a2(
     def rate(time: float, flat: np.ndarray) -> np.ndarray:
         a2, now = flat.reshape(3, 3), gradient(time)
         strain, spin = (now + now.T) / 2, (now - now.T) / 2
-        change = folgar_tucker_ode(a2, IBOF_closure(a2), strain, spin, beta, Ci=interaction)
+        change = model(a2, IBOF_closure(a2), strain, spin, beta)
         return (change + 2 * diffusion * (unit - 3 * a2)).ravel()
 
-    unit = np.eye(3)
+    unit, model = np.eye(3), model or partial(folgar_tucker_ode, Ci=interaction)
     solution = solve_ivp(rate, times[[0, -1]], unit.ravel() / 3, method, times, rtol=tol, atol=tol)
     return solution.y.T.reshape(-1, 3, 3)
 

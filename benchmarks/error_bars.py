@@ -10,16 +10,15 @@ exceeds its `tol`.
 import sys
 import time
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
+from harness import time_limit
 from random_problems import Case, drawn
 
 import spectralfp as sfp
-from spectralfp import progress
 from spectralfp.frames import widening
 from spectralfp.sharing import share
 
@@ -40,19 +39,6 @@ class Outcome(NamedTuple):
     density_error: float = 0.0  # over the peak
     stress_ratio: float = 0.0  # these two are errors over their estimates
     quadrature_ratio: float = 0.0
-
-
-@contextmanager
-def time_limit(seconds: float) -> Iterator[None]:
-    """Of CPU time. A solve runs in any thread, so it is stopped when it reports its progress."""
-    deadline = time.process_time() + seconds
-
-    def report(*_: Any) -> None:
-        if time.process_time() > deadline:
-            raise TimeoutError(f"stopped after {seconds} s")
-
-    with patch.object(progress, "report", report):
-        yield
 
 
 def solved(case: Case, **changes: Any) -> Any:

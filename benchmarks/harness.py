@@ -8,10 +8,13 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
+from unittest.mock import patch
 
 import spectralfp as sfp
+from spectralfp import progress
 
 Measurement = dict[str, Any]
 
@@ -24,6 +27,19 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
         result = work()
         seconds.append(time.perf_counter() - began)
     return min(seconds), result
+
+
+@contextmanager
+def time_limit(seconds: float) -> Iterator[None]:
+    """Of CPU time. A solve runs in any thread, so it is stopped when it reports its progress."""
+    deadline = time.process_time() + seconds
+
+    def report(*_: Any) -> None:
+        if time.process_time() > deadline:
+            raise TimeoutError(f"stopped after {seconds} s")
+
+    with patch.object(progress, "report", report):
+        yield
 
 
 def measure(function: Callable[..., Measurement], *arguments: Any, ranks: int = 1) -> Measurement:
