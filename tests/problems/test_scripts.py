@@ -42,6 +42,17 @@ def _(ran):
         close(decay.rate, -ran["slowest"][name].real, 1e-4)
 
 
+@checks("centre_gated_disc")
+def _(ran):
+    """The midplane only stretches, by r over that of the gate, and κ shortens that strain."""
+    stretching = sfp.flows.constant(np.diag([-1.0, 1, 0]))
+    posed = sfp.Problem(flow=stretching, particle=sfp.Spheroid(20), interaction=0.01)
+    for factor, a2 in ran["a2"].items():
+        strains = factor * np.log(ran["RADII"] / ran["GATE"])
+        close(a2[0], evolve(posed, strains, initial=ran["AT_THE_GATE"], tol=1e-5).a2, 1e-4)
+        assert a2[1, -1, 0, 0] > 0.6  # the skin
+
+
 @checks("relaxation_2d_3d")
 def _(ran):
     close(ran["ratios"][:, 0], 4 / 6, 1e-5)
