@@ -2,7 +2,7 @@
 
 import csv
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, combinations_with_replacement, groupby
 from pathlib import Path
 from typing import Any
@@ -30,13 +30,13 @@ def file_format(path: PathLike) -> str:
 
 def write(path: PathLike, log: LineLog) -> None:
     """Write all lines, replacing any old file in a single step."""
-    {"vtp": vtp.write, "csv": _write_csv, "h5": _write_hdf5}[file_format(path)](path, log)
+    {"vtp": vtp.write, "csv": write_table, "h5": _write_hdf5}[file_format(path)](path, log)
 
 
 def read(path: PathLike, log: LineLog) -> None:
     """Fill `log` with what `write` wrote."""
     reader: Callable[[PathLike, LineLog], None]
-    reader = {".vtp": vtp.read, ".csv": _read_csv}.get(Path(path).suffix.lower(), _read_hdf5)
+    reader = {".vtp": vtp.read, ".csv": read_table}.get(Path(path).suffix.lower(), _read_hdf5)
     try:
         reader(path, log)
     except InputError:
@@ -99,7 +99,7 @@ def _csv_columns(settings: dict[str, Any]) -> dict[str, tuple[str, tuple[int, ..
     """By title, a variable and its component; the tensors are symmetric."""
     columns = {}
     for name in settings["variables"]:
-        for index in combinations_with_replacement(range(3), len(SHAPES[name])):
+        for index in combinations_with_replacement(range(3), len(SHAPES.get(name, ()))):
             axes = "".join("xyz"[k] for k in index)
             title = axes if name == "position" else f"{name}_{axes}".rstrip("_")
             columns[title] = name, index
@@ -110,7 +110,8 @@ def _component(values: Array, index: tuple[int, ...]) -> Array:
     return np.moveaxis(values, 0, -1)[index]
 
 
-def _write_csv(path: PathLike, log: LineLog) -> None:
+def write_table(path: PathLike, log: LineLog, titles: Sequence[str] = _OF_A_LINE) -> None:
+    """As CSV. `titles` are those of a line's number, label, status and reason."""
     columns = _csv_columns(log.settings)
 
     def rows() -> Iterator[list[Any]]:
@@ -123,20 +124,21 @@ def _write_csv(path: PathLike, log: LineLog) -> None:
                 yield [entry.number, entry.label, entry.status, *row, entry.reason, settings]
                 settings = ""
 
-    write_csv(path, ["line", "label", "status", *columns, "reason", "settings"], rows())
+    write_csv(path, [*titles[:3], *columns, titles[3], "settings"], rows())
 
 
-def _read_csv(path: PathLike, log: LineLog) -> None:
+def read_table(path: PathLike, log: LineLog, titles: Sequence[str] = _OF_A_LINE) -> None:
+    """Fill `log` with what `write_table` wrote."""
     with real_path(path).open(newline="", encoding="utf-8") as file:
         rows = csv.DictReader(file)
         first = next(rows)
         log.begin(json.loads(first["settings"]))
-        for number, group in groupby(chain([first], rows), key=lambda row: int(row["line"])):
+        for number, group in groupby(chain([first], rows), key=lambda row: int(row[titles[0]])):
             line = list(group)
             points = np.empty(len(line), point_type(log.settings))
             for title, (name, index) in _csv_columns(log.settings).items():
                 values = [float(row[title] or "nan") for row in line]
                 for axes in (index, index[::-1]):
                     _component(points[name], axes)[:] = values
-            label, status, reason = (line[0][name].removeprefix("'") for name in _OF_A_LINE[1:])
+            label, status, reason = (line[0][name].removeprefix("'") for name in titles[1:])
             log.add(Entry(number, label, status, reason, len(line)), points)

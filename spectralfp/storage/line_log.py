@@ -39,8 +39,8 @@ class Entry(NamedTuple):
 
 
 def point_type(settings: dict[str, Any]) -> np.dtype:
-    """A point, with the variables that a run's settings list."""
-    return np.dtype([(name, "<f8", SHAPES[name]) for name in settings["variables"]])
+    """A point, with the variables that a run's settings list. Any not in SHAPES is a number."""
+    return np.dtype([(name, "<f8", SHAPES.get(name, ())) for name in settings["variables"]])
 
 
 class LineLog:

@@ -1,18 +1,14 @@
-"""Lines of points as VTK's XML PolyData, for ParaView.
-
-VTK's own writer needs all points in memory at once, so the arrays are appended here as raw bytes.
-"""
+"""Lines of points as VTK's XML PolyData, for ParaView."""
 
 import json
 import math
-import re
 from collections.abc import Iterable
-from typing import IO, Any
 
 import numpy as np
 
 from spectralfp.arrays import Array
-from spectralfp.storage.files import PathLike, real_path, replacing
+from spectralfp.storage.appended import AppendedArrays, bytes_at, places_in
+from spectralfp.storage.files import PathLike, real_path
 from spectralfp.storage.line_log import SHAPES, STATUSES, Entry, LineLog, point_type
 
 _HEAD = """<?xml version="1.0"?>
@@ -26,73 +22,50 @@ _HEAD = """<?xml version="1.0"?>
 <Lines>{lines}</Lines>
 </Piece>
 </PolyData>
-<AppendedData encoding="raw">
-_"""
-_TAIL = b"\n</AppendedData>\n</VTKFile>\n"
+"""
 
 
 def write(path: PathLike, log: LineLog) -> None:
     """Write the points' variables, and each line's number, label, status and reason."""
-    entries = log.entries
+    entries, arrays = log.entries, AppendedArrays()
     ends = np.cumsum([entry.size for entry in entries])
-    tags = dict.fromkeys(["field", "point", "cell", "position", "lines"], "")
-    arrays: list[tuple[int, Iterable[bytes]]] = []
-
-    def add(group: str, name: str, kind: str, size: int, parts: Iterable[bytes]) -> None:
-        offset = sum(8 + earlier for earlier, _ in arrays)
-        count = ' NumberOfTuples="1"' if group == "field" else ""
-        tags[group] += (
-            f'\n<{"Array" if kind == "String" else "DataArray"} type="{kind}" Name="{name}"{count} '
-            f'NumberOfComponents="{math.prod(SHAPES.get(name, ()))}" format="appended" '
-            f'offset="{offset}"/>'
-        )
-        arrays.append((size, parts))
-
-    def add_whole(group: str, name: str, values: list[Any]) -> None:
-        is_text = isinstance(values[0], str)
-        data = "\0".join([*values, ""]).encode() if is_text else np.array(values, "<i8").tobytes()
-        add(group, name, "String" if is_text else "Int64", len(data), [data])
+    count = int(ends[-1])
 
     def along_lines(name: str) -> Iterable[bytes]:
         for _, points in log.lines():
             yield (_drawable(points[name]) if name == "position" else points[name]).tobytes()
 
-    add_whole("field", "settings", [json.dumps(log.settings)])
+    tags = {"field": arrays.whole("settings", [json.dumps(log.settings)]), "point": ""}
     for name in log.settings["variables"]:
-        size = 8 * math.prod(SHAPES[name]) * int(ends[-1])
-        add("position" if name == "position" else "point", name, "Float64", size, along_lines(name))
-    add_whole("cell", "line", [entry.number for entry in entries])
-    add_whole("cell", "status", [STATUSES.index(entry.status) for entry in entries])
-    add_whole("cell", "label", [entry.label for entry in entries])
-    add_whole("cell", "reason", [entry.reason for entry in entries])
+        tag = arrays.doubles(name, count, math.prod(SHAPES[name]), along_lines(name))
+        if name == "position":
+            tags["position"] = tag
+        else:
+            tags["point"] += tag
+    tags["cell"] = arrays.whole("line", [entry.number for entry in entries])
+    tags["cell"] += arrays.whole("status", [STATUSES.index(entry.status) for entry in entries])
+    tags["cell"] += arrays.whole("label", [entry.label for entry in entries])
+    tags["cell"] += arrays.whole("reason", [entry.reason for entry in entries])
     indices = (
         np.arange(end - entry.size, end, dtype="<i8").tobytes()
         for entry, end in zip(entries, ends, strict=True)
     )
-    add("lines", "connectivity", "Int64", 8 * int(ends[-1]), indices)
-    add_whole("lines", "offsets", ends.tolist())
-    with replacing(path) as scratch, scratch.open("wb") as file:
-        file.write(_HEAD.format(point_count=ends[-1], line_count=len(entries), **tags).encode())
-        for size, parts in arrays:
-            file.write(size.to_bytes(8, "little"))
-            file.writelines(parts)
-        file.write(_TAIL)
+    tags["lines"] = arrays.add("connectivity", "Int64", 8 * count, indices)
+    tags["lines"] += arrays.whole("offsets", ends.tolist())
+    arrays.write(path, _HEAD.format(point_count=count, line_count=len(entries), **tags))
 
 
 def read(path: PathLike, log: LineLog) -> None:
     """Fill `log` with what `write` wrote."""
     with real_path(path).open("rb") as file:
-        head = file.read(8192)
-        base = head.index(b'"raw">\n_') + 8
-        named = re.findall(r'Name="(\w+)"[^>]* offset="(\d+)"', head[:base].decode())
-        places = {name: base + int(offset) for name, offset in named}
-        log.begin(json.loads(_whole(file, places["settings"])[:-1]))
+        places = places_in(file)
+        log.begin(json.loads(bytes_at(file, places["settings"])[:-1]))
         numbers, statuses, ends = (
-            np.frombuffer(_whole(file, places[name]), "<i8").tolist()
+            np.frombuffer(bytes_at(file, places[name]), "<i8").tolist()
             for name in ("line", "status", "offsets")
         )
         labels, reasons = (
-            _whole(file, places[name]).decode().split("\0") for name in ("label", "reason")
+            bytes_at(file, places[name]).decode().split("\0") for name in ("label", "reason")
         )
         for k, (start, end) in enumerate(zip([0, *ends], ends, strict=False)):
             points = np.empty(end - start, point_type(log.settings))
@@ -103,11 +76,6 @@ def read(path: PathLike, log: LineLog) -> None:
                 points[name] = values.reshape(points[name].shape)
             entry = Entry(numbers[k], labels[k], STATUSES[statuses[k]], reasons[k], len(points))
             log.add(entry, points)
-
-
-def _whole(file: IO[bytes], place: int) -> bytes:
-    file.seek(place)
-    return file.read(min(int.from_bytes(file.read(8), "little"), 2**30))
 
 
 def _drawable(positions: Array) -> Array:
