@@ -12,6 +12,7 @@ from spectralfp.readers.delimited import Line
 from spectralfp.readers.sources import PARAVIEW
 from spectralfp.readers.table import Table
 from spectralfp.readers.titles import column_titled
+from spectralfp.readers.vtk_errors import complaints_as_errors, damaged
 
 _POINTS_AT_ONCE = 2**15
 
@@ -36,7 +37,7 @@ def read_vtk(
     for name, array in (arrays | {"Points": data.GetPoints().GetData()}).items():
         values = vtk_to_numpy(array)
         if len(values) != data.GetNumberOfPoints():
-            raise _damaged(path)
+            raise damaged(path)
         if values.ndim == 1:
             columns[str(name)] = values
         else:
@@ -53,7 +54,7 @@ def read_vtk(
     else:
         order = np.arange(data.GetNumberOfPoints())
     if not 0 <= order.min() <= order.max() < data.GetNumberOfPoints():
-        raise _damaged(path)
+        raise damaged(path)
     kept = [list(columns.values())[k] for k in table.kept]
     for first in range(0, len(order), _POINTS_AT_ONCE):
         points = order[first : first + _POINTS_AT_ONCE]
@@ -66,7 +67,6 @@ def read_vtk(
 
 def _poly_data(path: str, start: bytes) -> Any:
     try:
-        from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
         from vtkmodules.vtkIOLegacy import vtkPolyDataReader
         from vtkmodules.vtkIOXML import vtkXMLPolyDataReader
     except ImportError:
@@ -86,22 +86,10 @@ def _poly_data(path: str, start: bytes) -> Any:
         for kind in ("Scalars", "Vectors", "Tensors", "Fields"):
             getattr(reader, f"ReadAll{kind}On")()
     reader.SetFileName(os.path.expanduser(path))
-    # VTK raises nothing: it prints its complaints, and returns what it has.
-    window, complaints = vtkOutputWindow.GetInstance(), vtkStringOutputWindow()
-    verbosity = vtkLogger.GetCurrentVerbosityCutoff()
-    vtkOutputWindow.SetInstance(complaints)
-    vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
-    try:
+    with complaints_as_errors(path):
         reader.Update()
-    finally:
-        vtkOutputWindow.SetInstance(window)
-        vtkLogger.SetStderrVerbosity(verbosity)
-    if "error" in complaints.GetOutput().lower() or reader.GetErrorCode():
-        raise _damaged(path)
+    if reader.GetErrorCode():
+        raise damaged(path)
     if not reader.GetOutput().GetNumberOfPoints():
         raise InputError(f"{path} holds no points; the seeds may lie outside the flow")
     return reader.GetOutput()
-
-
-def _damaged(path: str) -> InputError:
-    return InputError(f"{path} is truncated or damaged: VTK cannot read it; save it again")
