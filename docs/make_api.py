@@ -18,7 +18,7 @@ DESCRIPTORS = (property, cached_property, classmethod)
 RETURNED = (
     "Distribution History Spectrum Sweep Pathline Pathlines CrossCheck Moduli Overshoot Decay Fit "
     "Flow Pattern Instant NoiselessOrder SmallPeExpansion SmallBetaExpansion SmallNoiseExpansion "
-    "IntegralSolution StressCoefficients Term FormFactor SolverReport"
+    "IntegralSolution StressCoefficients Term FormFactor SolverReport VelocityField OrientationMap"
 )
 
 

@@ -12,11 +12,14 @@ from .errors import StorageError as StorageError
 from .errors import UnsupportedError as UnsupportedError
 from .export import export_csv as export_csv
 from .export import export_orientations as export_orientations
+from .fields.field import VelocityField as VelocityField
 from .fitting.data import Data as Data
 from .fitting.fit import fit as fit
 from .fitting.reading import read_data as read_data
 from .fitting.result import Fit as Fit
 from .loading import load as load
+from .maps.orientation_map import orientation_map as orientation_map
+from .maps.result import OrientationMap as OrientationMap
 from .model import flows as flows
 from .model.flow import Flow as Flow
 from .model.initial import AngularGaussian as AngularGaussian
@@ -28,6 +31,7 @@ from .parallel import is_root as is_root
 from .parallel import use_communicator as use_communicator
 from .progress import show_progress as show_progress
 from .readers.flow_table import read_flow_table as read_flow_table
+from .readers.velocity_field import read_velocity_field as read_velocity_field
 from .results.distribution import Distribution as Distribution
 from .results.history import History as History
 from .results.spectrum import Spectrum as Spectrum

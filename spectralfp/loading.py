@@ -4,6 +4,7 @@ from typing import Any
 
 from spectralfp.errors import InputError, Notice, warn
 from spectralfp.fitting.result import Fit, fit_from_archive
+from spectralfp.maps.result import OrientationMap, saved_map
 from spectralfp.results import layout
 from spectralfp.results.base import Result
 from spectralfp.results.distribution import Distribution
@@ -26,11 +27,13 @@ def load(path: PathLike) -> Any:
     return result
 
 
-def _from_hdf5(path: PathLike) -> Result | Sweep | Pathlines | Fit:
+def _from_hdf5(path: PathLike) -> Result | Sweep | Pathlines | OrientationMap | Fit:
     stored = archive.read(path)
     with archive.reporting_damage(path):
         if stored.attributes["kind"] == "pathlines":
             return saved_pathlines(path)
+        if stored.attributes["kind"] == "map":
+            return saved_map(path)
         if stored.attributes["kind"] == "fit":
             return fit_from_archive(stored)
         if stored.attributes["kind"] == "sweep":

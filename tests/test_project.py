@@ -36,7 +36,8 @@ LAYERS = [
         "accuracy",
         "results",
     ],
-    *["solve", "readers", "scattering", "studies", "fitting", "loading", "export", "plots", "cli"],
+    *["solve", "fields", "readers", "scattering", "studies", "maps"],
+    *["fitting", "loading", "export", "plots", "cli"],
     *["__main__", "__init__"],
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

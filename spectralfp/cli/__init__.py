@@ -15,7 +15,7 @@ from typing import Any
 import typer
 
 from spectralfp import parallel
-from spectralfp.cli import experiment_commands, flow_commands  # noqa: F401  (they add commands)
+from spectralfp.cli import experiment_commands, flow_commands, map_command  # noqa: F401
 from spectralfp.cli.commands import app
 from spectralfp.cli.parsing import without_type_names
 from spectralfp.cli.streams import forgiving_streams

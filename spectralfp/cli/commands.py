@@ -241,7 +241,7 @@ def plot(
     force: Force = False,
 ) -> None:
     """Draw a saved result, or animate a history."""
-    result, outputs = _loaded(file), Outputs(plot=out, force=force)
+    result, outputs = _loaded(file, may_be_map=True), Outputs(plot=out, force=force)
     chosen = None if times is None else numbers("--times", times)
     with claimed_outputs(outputs, moves=isinstance(result, sfp.History) and not (strip or chosen)):
         if strip or chosen:
@@ -283,9 +283,11 @@ def export(
             parallel.on_root(lambda: sfp.export_csv(result, out))
 
 
-def _loaded(file: Path) -> Any:
+def _loaded(file: Path, may_be_map: bool = False) -> Any:
     if isinstance(result := sfp.load(file), sfp.Pathlines):
         raise InputError(
             f"{file} holds pathlines; open it with load or xarray, or write .vtp for ParaView"
         )
+    if isinstance(result, sfp.OrientationMap) and not may_be_map:
+        raise InputError(f"{file} holds a map; plot it, open it with load, or write .vtu or .csv")
     return result

@@ -9,8 +9,10 @@ from matplotlib.figure import Figure
 
 from spectralfp.errors import InputError
 from spectralfp.fitting.result import Fit
+from spectralfp.maps.result import OrientationMap
 from spectralfp.plots import detector, experiments, panels
 from spectralfp.plots.canvas import WIDTH, Picture, drawing, save
+from spectralfp.plots.maps import map_figure
 from spectralfp.plots.peaks import Peak, density_scale
 from spectralfp.plots.style import label, set_title
 from spectralfp.results.distribution import Distribution
@@ -23,7 +25,8 @@ from spectralfp.studies.sweep_table import Sweep
 
 @drawing()
 def plot(
-    result: Distribution | History | Spectrum | Sweep | Pattern | Fit, path: PathLike | None = None
+    result: Distribution | History | Spectrum | Sweep | Pattern | Fit | OrientationMap,
+    path: PathLike | None = None,
 ) -> Figure:
     """Draw a result, and save the figure if `path` is given (PNG, PDF, SVG and so on)."""
     drawers: dict[type, Any] = {
@@ -31,13 +34,14 @@ def plot(
         History: _history,
         Spectrum: _spectrum,
         Sweep: _sweep,
+        OrientationMap: map_figure,
         Pattern: partial(detector.pattern_figure, new=Picture),
         Fit: partial(experiments.fit_figure, new=Picture),
     }
     if type(result) not in drawers:
         raise InputError(f"plot takes a result and then a path, not {type(result).__name__}")
     figure = drawers[type(result)](result)
-    if not isinstance(result, Sweep | Pattern | Fit):
+    if not isinstance(result, Sweep | Pattern | Fit | OrientationMap):
         set_title(figure, result.problem)
     save(figure, path)
     return figure
