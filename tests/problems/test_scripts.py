@@ -3,12 +3,14 @@
 import runpy
 import sys
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import reference
+from scipy.integrate import cumulative_trapezoid
 from support import ROOT, close, evolve, finish, launch
 
 import spectralfp as sfp
@@ -82,11 +84,20 @@ def _(ran):
 
 @checks("contraction")
 def _(ran):
-    posed = ran["history"].problem
-    sampled = sfp.evolve(
-        posed, [posed.flow.end], initial=ran["history"][0], method="langevin", tol=0.03
-    )
-    close(sampled.a2[0], ran["history"].a2[-1], 0.015)
+    x = np.linspace(-2, ran["x"][2], 400)  # on the axis, u = 30 / h
+    times = cumulative_trapezoid(ran["half_width"](x) / 30, x, initial=0)
+    rates = np.gradient(30 / ran["half_width"](x), x, edge_order=2)
+    flow = sfp.flows.table(times, gradients=rates[:, None, None] * np.diag([1, -1]))
+    on_axis = evolve(replace(ran["rods"], flow=flow), times[-1:], tol=1e-5)
+    close(ran["order"][2, 1], on_axis.nematic_order[0], 1e-4)
+    assert ran["found"].counts["ok"] == ran["order"].size
+
+
+@checks("cross_slot")
+def _(ran):
+    extension = replace(ran["rods"], flow=sfp.flows.planar(ran["rate"]))
+    close(ran["found"].a2[ran["centre"]], sfp.steady(extension, method="harmonic").a2, 1e-3)
+    close(ran["field"].velocity([(0, 0.35)])[0], [0, -1.5 * ran["MEAN_SPEED"], 0], 0.05)
 
 
 @checks("anisotropic_noise")
