@@ -23,6 +23,8 @@ _FINEST_TOL = 1e-7  # of a descent; its result is checked a hundred times finer
 _MAX_TRIALS = 80  # in one descent
 _RESTARTS = 3
 _FEW = 30  # points without errors, among which a misfit may not show as a trend
+# In standard errors, a move that is worth a finer search; those of a misfit mean little anyway.
+_MOVE, _MOVE_OF_MISFIT = 0.1, 0.4
 _SAME_VALLEY = 0.1  # a descent that comes this near to a known optimum would end there
 
 
@@ -71,7 +73,9 @@ class Search:
         while True:
             is_refused = not np.isfinite(self._residuals([place], tol / 100)[0]).all()
             optimum = self._examined(place, tol if is_refused else tol / 100)
-            is_there = optimum.gain < 0.01 * self._variance(optimum.match.residuals)
+            fails = misfit(comparison, optimum.match, int(comparison.counts.sum()) - count)
+            move = _MOVE_OF_MISFIT if fails else _MOVE
+            is_there = optimum.gain < move**2 * self._variance(optimum.match.residuals)
             if is_there or is_refused or tol < 1.1 * _FINEST_TOL:
                 return optimum
             tol /= 100

@@ -63,6 +63,7 @@ _OF_BUILT_IN_TERMS = {
 _SYNONYMS = {
     "shearrate": "rate",
     "spread": "sigma",
+    "slowkinetics": "slow_kinetics.factor",
     "background": "intensity.offset",
     "volumefraction": "intensity.scale",
     "solventviscosity": "viscosity.offset",
