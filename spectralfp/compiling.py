@@ -49,6 +49,13 @@ def subroutine(function: Callable[..., Any] | None = None, *, may_reorder: bool 
     return numba.njit(no_cpython_wrapper=True, **_options(may_reorder))(function)
 
 
+def bound(function: Any, *arguments: object) -> Callable[[], Any]:
+    """A compiled function with its arguments, so that their types are looked up only once."""
+    if numba.config.DISABLE_JIT:
+        return partial(function, *arguments)
+    return partial(function.compile(tuple(map(numba.typeof, arguments))), *arguments)
+
+
 def _options(may_reorder: bool) -> dict[str, object]:
     liberties = {"contract", "reassoc", "nsz"} if may_reorder else False
     return {"fastmath": liberties, "error_model": "numpy", "no_cfunc_wrapper": True}

@@ -12,7 +12,6 @@ import numpy as np
 from spectralfp.arrays import Array
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.stepping.exponential import DIMENSION
-from spectralfp.stepping.implicit import STAGES
 from spectralfp.stepping.stepper import kernel_covers
 from spectralfp.terms.base import BuiltIn
 from spectralfp.terms.motion import Motion
@@ -102,11 +101,10 @@ class Costs:
         """One step within such a space."""
         return _SMALL_EXPONENTIAL
 
-    @property
-    def implicit_step(self) -> float:
+    def implicit_step(self, stages: int) -> float:
         """One step."""
-        systems = _COMPLEX * STAGES / 2
-        iteration = _NEWTON + systems * self._solve + STAGES * _SOLVE_MODE * self._filled_modes
+        systems = _COMPLEX * stages / 2
+        iteration = _NEWTON + systems * self._solve + stages * _SOLVE_MODE * self._filled_modes
         factors = self.matrix + systems * self.factorisation
         return _ITERATIONS * iteration + _REFACTORED_SHARE * factors
 

@@ -19,10 +19,10 @@ from spectralfp.frames.moments import moments_of
 from spectralfp.stepping.controller import Counts
 
 PATH_TOL = 1e-3  # of the coarser run; the finer, which is used, is about a hundred times better
-_SAMPLES, _SAMPLES_PER_STRAIN = 24, 2  # enough for a spline through a loop
+_SAMPLES, _SAMPLES_PER_STRAIN = 16, 2  # enough for a spline through a loop
 _FIRST_STRAIN, _FIRST_DIFFUSION = 40, 2  # the first stretch lasts till either is reached
 _MAX_STRAIN = 800  # of one stretch
-_MAX_STRETCHES = 60
+_MAX_STRETCHES, _EARLY_GROWTH = 60, 8
 _LEAST_LOOP = 1e-4  # in a2
 _SAME_PLACE, _SAME_SPEED = 1e-3, 2e-3  # relative
 
@@ -60,7 +60,9 @@ def stretches(
                 f"there is no steady state to reach: the director {_name(axes @ a2 @ axes.T)} "
                 f"for ever, with a period of {period:.4g}. Follow it with evolve"
             )
-        if strain < _MAX_STRAIN / 2:
+        if strain < 1:  # till the flow has had time to act, there is no loop to be seen
+            duration *= _EARLY_GROWTH
+        elif strain < _MAX_STRAIN / 2:
             duration *= 2
     raise ConvergenceError(
         f"the director is still moving at t = {elapsed:.4g}, and may tumble or wag for ever. "

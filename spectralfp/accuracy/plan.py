@@ -19,6 +19,7 @@ from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.generator import Engine, MatrixEngine
 from spectralfp.errors import ConvergenceError
 from spectralfp.frames.widening import moving_widening
+from spectralfp.stepping.implicit import SETTLED_STAGES, STAGES
 from spectralfp.stepping.stepper import IntegratorName, Leg
 from spectralfp.terms.motion import Motion
 
@@ -30,7 +31,10 @@ _FRAME_SETTLING = 4.0  # relaxation times of a frame, after which it has all but
 _SETTLING_SHARE = 0.7  # of the forecast's slowest rate, to be sure that a transient is over
 _LEAST_SPACES, _SPACES_PER_RADIAN = 2, 0.012  # a radian of the finest mode's phase
 _STEPS_PER_RADIAN = 0.02  # of implicit steps likewise, at tol 1
-_STEPS_PER_TURN = 1.0  # of those in turning axes, for a unit of strain at tol 1
+_STEPS_PER_TURN, _STEPS_PER_TURN_AND_DEGREE = (
+    0.25,
+    0.025,
+)  # a unit of strain, in turning axes or not
 _KINK_GAIN = 5e3  # how much of a kink's transient an implicit step has to answer for
 _STEPS_AFTER_KINK = 4
 
@@ -235,8 +239,15 @@ class _Stretch:
         landings = self._outputs * (stop - start) / (stop - self._edges[0])
         if not is_settled:
             landings += TYPICAL_CHECKS * (stop - start) / np.ptp(self._dynamics.spans.edges)
-        price = self._exponential if integrator == "exponential" else self._implicit
-        cost = sum(price(costs, stop - start, lively, landings) for costs in self._both)
+        cost = 0.0
+        for costs in self._both:
+            if integrator == "exponential":
+                cost += self._exponential(costs, stop - start, lively, landings)
+            else:
+                steps = self._implicit_steps(costs.lmax, stop - start, lively) + landings
+                cost += costs.matrix + steps * costs.implicit_step(
+                    SETTLED_STAGES if is_settled else STAGES
+                )
         leg = Leg(stop, integrator, is_turning=self._is_turning, is_settled=is_settled)
         return _Option(explicit - cost, start, leg)
 
@@ -247,23 +258,23 @@ class _Stretch:
         spans = len(self._edges) - 1
         return spans * setup + spaces * costs.krylov_space + landings * costs.exponential_step
 
-    def _implicit(self, costs: Costs, duration: float, lively: float, landings: float) -> float:
+    def _implicit_steps(self, lmax: int, duration: float, lively: float) -> float:
         dynamics, spans, durations = self._dynamics, self._spans, np.diff(self._edges)
         accuracy = self._outlook.goal.tol ** (-1 / 13)
         # Steps lengthen in proportion to the time since the start.
-        steps = landings + 1 + np.log(1 + duration * self._rates.fastest)
+        steps = 1 + np.log(1 + duration * self._rates.fastest)
         steps += np.sum(
             1 + durations / dynamics.longest_steps[spans] + dynamics.facts.change[spans]
         )
         excited = np.minimum(durations, self._settling / 2)[self._excited()]
         steps += _STEPS_AFTER_KINK * len(excited)
-        radians = (lively + excited.sum()) * self._rates.fastest * costs.lmax
+        radians = (lively + excited.sum()) * self._rates.fastest * lmax
         steps += _STEPS_PER_RADIAN * accuracy * radians
         if self._may_tumble:
             strain = duration * norm(forecast.unordered_motion(dynamics, spans.start).drift)
-            per_strain = _STEPS_PER_TURN if self._is_turning else _STEPS_PER_RADIAN * 5 * costs.lmax
-            steps += per_strain * accuracy * strain / 4
-        return float(costs.matrix + steps * costs.implicit_step)
+            per_strain = _STEPS_PER_TURN if self._is_turning else _STEPS_PER_TURN_AND_DEGREE * lmax
+            steps += per_strain * accuracy * strain
+        return float(steps)
 
     def _excited(self) -> Array:
         """For each span, whether it changes too fast for the state simply to follow it."""

@@ -40,6 +40,7 @@ from spectralfp.stepping.stepper import Stepper, step_rounding
 # Safety factors.
 _STEP_SHARE, _IMEX_STEP_SHARE = 0.01, 0.03  # of `tol`, that one step may err by
 _STEPS_WORTH = 10  # how many steps' allowance their errors, each far below it, add up to
+_SHORT_STRAIN = 10  # a longer span takes many steps, which the two runs then choose differently
 _COMPANION_SLACK = 4  # the coarser run also steps less exactly, so that errors of time show
 _ROUNDING_SAFETY = 5  # on the rounding of the spans, which adds up as a random walk
 _QUADRATURE_DIGITS = 3  # beyond those of `tol`
@@ -101,7 +102,7 @@ class _Control:
     point: _Point | None = None  # the last that was within `tol`
     # For each of _SAFE_SHARES, the last point at which the runs were that close.
     safe: list[_Point | None] = field(default_factory=lambda: [None] * len(_SAFE_SHARES))
-    resumed_from: _Point | None = None  # after the last failure
+    resumed_at: float = -np.inf  # after the last failure
     failed_at: float = -np.inf  # the last time that it did
     latest_failure: float = -np.inf  # and the furthest into the run
 
@@ -111,11 +112,20 @@ class _Control:
             if share < limit:
                 self.safe[level] = point
 
-    def forget_last_safe_point(self) -> None:
-        """Let the one before stand in for it."""
-        last = self.safe[0]
-        before = next((point for point in self.safe if point is not last), None)
-        self.safe = [before if point is last else point for point in self.safe]
+    @property
+    def is_stuck(self) -> bool:
+        """Whether no safe point has been reached beyond the last failure."""
+        return _time_of(self.safe[0]) <= self.failed_at and self.failed_at > -np.inf
+
+    def go_further_back(self) -> None:
+        """Forget the safe points from that of the last resumption on."""
+        earlier = [point for point in self.safe if _time_of(point) < self.resumed_at]
+        last = max(earlier, key=_time_of, default=None)
+        self.safe = [point if _time_of(point) < self.resumed_at else last for point in self.safe]
+
+
+def _time_of(point: _Point | None) -> float:
+    return -np.inf if point is None else point.time
 
 
 class Transient:
@@ -249,9 +259,10 @@ class Transient:
     def _step_errors(self, pair: Pair, step_tol: float) -> tuple[float, float]:
         """What a step of the finer run may err by, and the error of stepping that both may share.
 
-        They share it where the outputs set the steps, since both then take the same ones.
+        They share it where outputs or knots set the steps, since both then take the same ones.
         """
-        spans = len(self._dynamics.is_constant)
+        dynamics, spans = self._dynamics, len(self._dynamics.is_constant)
+        strains = dynamics.drift_bounds * (dynamics.spans.right - dynamics.spans.left)
         share = _STEP_SHARE if isinstance(self._engine, MatrixEngine) else _IMEX_STEP_SHARE
         rounding = _ROUNDING_SAFETY * step_rounding(self._engine) * np.sqrt(spans - 1)
         if rounding > self._tol / 2 and not pair.fixed:
@@ -259,8 +270,8 @@ class Transient:
                 f"rounding over the {spans:,} pieces of this flow comes to {rounding:.0e}, "
                 f"too much for tol {self._goal.tol:g}; loosen tol"
             )
-        # The errors of the spans add up, but most are far below what they are allowed.
-        fine_tol = share * step_tol / np.sqrt(spans)
+        # The errors of short spans add up unseen, but most are far below what they are allowed.
+        fine_tol = share * step_tol / np.sqrt(max(1, np.count_nonzero(strains < _SHORT_STRAIN)))
         if pair.fixed:  # then it is the coarser run that is returned
             fine_tol /= _COMPANION_SLACK
         return fine_tol, _STEPS_WORTH * share * step_tol + rounding
@@ -275,9 +286,9 @@ class Transient:
     def _refine(self, control: _Control, check: _Check) -> None:
         """Go back to a safe point with a finer pair, or to the start in the other frame."""
         time, pair = check.point.time, control.plan.pair
-        is_again = control.failed_at > -np.inf and control.safe[0] is control.resumed_from
-        if is_again and control.safe[0] is not None and self._is_inherited(check, pair):
-            control.forget_last_safe_point()
+        is_inherited = control.is_stuck and self._is_inherited(check, pair)
+        if is_inherited and control.resumed_at > -np.inf:
+            control.go_further_back()
         else:
             try:
                 self._require_room_above_rounding(control, check)
@@ -286,10 +297,11 @@ class Transient:
                 raise ConvergenceError(f"at t = {time:g} {failure}") from None
             if control.plan.pair.is_framed != pair.is_framed:
                 control.safe = [None] * len(_SAFE_SHARES)
-            elif is_again and self._is_inherited(check, pair):
+            elif is_inherited:  # even from the start
+                control.go_further_back()
                 control.step_tol /= _TIGHTENING
             elif time <= control.failed_at:
-                control.forget_last_safe_point()
+                control.go_further_back()
         finer = control.plan.pair
         if finer.is_framed and finer.fine > finer.limit / 2 >= pair.fine:
             warn(
@@ -298,7 +310,7 @@ class Transient:
                 Notice,
             )
         self._coarsening.note_failure()
-        control.point = control.resumed_from = control.safe[0]
+        control.point, control.resumed_at = control.safe[0], _time_of(control.safe[0])
         control.failed_at, control.latest_failure = time, max(control.latest_failure, time)
         self._tally.restarts += 1
 

@@ -1,10 +1,12 @@
 """Explicit steps by the kernel, in the lab or in a frame that moves: what Python does around it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from spectralfp.arrays import Array, norm
+from spectralfp.compiling import bound
 from spectralfp.engines.dynamics import Dynamics, physical_moments
 from spectralfp.engines.generator import MatrixEngine
 from spectralfp.engines.modes import Modes
@@ -59,24 +61,31 @@ class CompiledRun:
         """The state at each of `times`, which lie after `start`."""
         dynamics, clock = self._dynamics, self._clock
         number, clock["span"] = divmod(dynamics.index_at(start), WINDOW)
-        window = self._window(number)
-        clock["elapsed"] = start - window.spans[clock["span"], 0]
+        spans, steps = self._enter(number)
+        clock["elapsed"] = start - spans[clock["span"], 0]
         for time in times:
-            while time > window.spans[-1, 1]:
-                self._go(number, window, window.spans[-1, 1])
+            while time > spans[-1, 1]:
+                self._go(number, steps, spans[-1, 1])
                 number, clock["span"], clock["elapsed"] = number + 1, 0, 0.0
-                window = self._window(number)
-            self._go(number, window, time)
+                spans, steps = self._enter(number)
+            self._go(number, steps, time)
             yield self._expansion()
 
-    def _go(self, number: int, window: loop.Window, stop: float) -> None:
+    def _enter(self, number: int) -> tuple[Array, Callable[[], int]]:
+        """The spans of one window, and the kernel's loop on them."""
+        window = self._window(number)
+        arguments = self._stencil, self._feedback, dop853(), window, self._work, self._clock
+        if self._feedback is not None and self._feedback.has_other_terms:
+            return window.spans, bound(loop.advance, *arguments)  # it is called at every stage
+        return window.spans, partial(loop.advance, *arguments)
+
+    def _go(self, number: int, steps: Callable[[], int], stop: float) -> None:
         """On to `stop`, within the window of this number."""
         clock, status = self._clock, loop.PAUSED
-        arguments = self._stencil, self._feedback, dop853(), window, self._work, clock
         clock["stop"] = stop
         while status == loop.PAUSED:
             clock["budget"] = 2 + int(_ENTRIES_PER_CALL / (len(self._work.y) + _STEP_OVERHEAD))
-            while (status := loop.advance(*arguments)) == loop.ASKING:
+            while (status := steps()) == loop.ASKING:
                 assert self._other_terms is not None
                 self._other_terms.add(number * WINDOW + clock["span"], float(clock["time"]))
             self._counts.steps += int(clock["steps"])

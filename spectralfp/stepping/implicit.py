@@ -1,4 +1,4 @@
-"""Implicit steps of order 13: Radau IIA collocation at seven points.
+"""Implicit steps of order 13 or 5: Radau IIA collocation at seven points or three.
 
 Where diffusion is stiff and the state changes slowly, the cost is that of the factors. A high order
 takes few steps, and so needs few of them. The method, its iteration and its estimate of the error
@@ -17,7 +17,8 @@ from spectralfp.stepping.controller import SAFETY, Attempt, Counts, Integrator
 from spectralfp.stepping.equation import Equation
 
 STAGES = 7
-_ORDER = STAGES + 1  # of the estimate
+SETTLED_STAGES = 3  # where knots and outputs set the steps, a high order is wasted
+_ALLOWANCE = 0.05
 _MAX_ITERATIONS = 13
 _QUICK_ITERATIONS = 4  # after no more than these, the factors are tried for the next step too
 _SLOW_ITERATIONS = 8  # after more than these, the step must not grow
@@ -38,10 +39,10 @@ class _Tableau(NamedTuple):
 
 
 @cache
-def _tableau() -> _Tableau:
-    places = np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]))
+def _tableau(stages: int) -> _Tableau:
+    places = np.sort(legendre.legroots([0] * (stages - 1) + [-1, 1]))
     places[-1] = 1.0
-    to_series = np.linalg.inv(legendre.legvander(np.append(-1, places), STAGES))[:, 1:]
+    to_series = np.linalg.inv(legendre.legvander(np.append(-1, places), stages))[:, 1:]
     slopes = 2 * legendre.legval(np.append(-1, places), legendre.legder(to_series)).T
     values, vectors = np.linalg.eig(slopes[1:])
     kept = [k for k in np.argsort(values.imag) if values[k].imag >= 0]
@@ -63,10 +64,14 @@ class Implicit(Integrator):
 
     dead_band = (0.95, 1.3)  # a new step needs new factors
 
-    def __init__(self, equation: Equation, tol: float, counts: Counts) -> None:
+    def __init__(
+        self, equation: Equation, tol: float, counts: Counts, stages: int = STAGES
+    ) -> None:
         self._equation, self._tol, self._counts = equation, tol, counts
-        # The estimate goes as the 8th power of the step, but the error as the 14th.
-        self._allowance = 0.05 * tol**0.6
+        self._stages, self._tableau = stages, _tableau(stages)
+        # The estimate goes as this power of the step, but the error as twice the stages.
+        self._order = stages + 1
+        self._allowance = _ALLOWANCE * tol ** (self._order / (2 * stages - 0.5))
         self._last: _Taken | None = None
         self._solvers: list[Solver] = []
         self._factored_step = 0.0
@@ -81,31 +86,34 @@ class Implicit(Integrator):
             iterations = self._collocate(span, time, state, step, stages, is_fresh=False)
         if iterations is None:
             # The Jacobian of the middle of the step is the nearest to all of it.
-            self._factorise(span, time + step / 2, state + guess[STAGES // 2], step)
+            self._factorise(span, time + step / 2, state + guess[self._stages // 2], step)
             stages = guess.copy()
             iterations = self._collocate(span, time, state, step, stages, is_fresh=True)
         if iterations is None:
             self._last, self._factored_step = None, 0.0
-            return Attempt(state, (2 * SAFETY) ** _ORDER, _ORDER)  # which halves the step
+            return Attempt(state, (2 * SAFETY) ** self._order, self._order)  # which halves the step
         error = self._error(span, time, state, step, stages, is_new_span)
         if iterations > _SLOW_ITERATIONS:
-            error = max(error, SAFETY**_ORDER)
+            error = max(error, SAFETY**self._order)
         if iterations > _QUICK_ITERATIONS:
             self._factored_step = 0.0
         if error <= 1:
             self._last = _Taken(span, step, stages)
-        return Attempt(state + stages[-1], error, _ORDER)
+        return Attempt(state + stages[-1], error, self._order)
 
     def _guess(self, span: int, state: Array, step: float) -> Array:
         """The stages by the last step's polynomial, carried on."""
-        last, tableau = self._last, _tableau()
+        last, tableau = self._last, self._tableau
         if last is None or last.span != span:
-            return np.zeros((STAGES, len(state)))
-        ahead = legendre.legvander(1 + 2 * tableau.nodes * step / last.step, STAGES)
+            return np.zeros((self._stages, len(state)))
+        ahead = legendre.legvander(1 + 2 * tableau.nodes * step / last.step, self._stages)
         return ahead @ tableau.to_series @ last.stages - last.stages[-1]
 
     def _factorise(self, span: int, time: float, state: Array, step: float) -> None:
-        solver, shifts = self._equation.shifted_solver(span, time, state), _tableau().shifts / step
+        solver, shifts = (
+            self._equation.shifted_solver(span, time, state),
+            self._tableau.shifts / step,
+        )
         self._solvers = [solver(shifts[0].real), *map(solver, shifts[1:])]
         self._factored_step = step
         self._counts.factorisations += len(shifts)
@@ -114,7 +122,7 @@ class Implicit(Integrator):
         self, span: int, time: float, state: Array, step: float, stages: Array, *, is_fresh: bool
     ) -> int | None:
         """Improve `stages` by Newton's method; the count of iterations, or None if it diverges."""
-        tableau, previous = _tableau(), np.inf
+        tableau, previous = self._tableau, np.inf
         sure_rounding, possible_rounding = (share * norm(state) for share in _ROUNDING)
         real_solver, *complex_solvers = self._solvers
         for iteration in range(1, _MAX_ITERATIONS + 1):
@@ -138,13 +146,13 @@ class Implicit(Integrator):
         self, span: int, time: float, state: Array, step: float, stages: Array, is_new_span: bool
     ) -> float:
         """The defect at the start, damped as the stiff modes damp it."""
-        tableau, solve = _tableau(), self._solvers[0]
+        tableau, solve = self._tableau, self._solvers[0]
         defect = tableau.at_start @ stages / step - self._equation.rate(span, time, state)
         estimate = solve(defect)
         error = norm(estimate) / self._allowance
         if error > 1 and is_new_span:
             # A kink starts a brief transient, which a long step need not follow but only damp.
             # What is left of it is about the estimate damped once more, times the stages.
-            left = STAGES * tableau.shifts[0].real / step * norm(solve(estimate))
+            left = self._stages * tableau.shifts[0].real / step * norm(solve(estimate))
             error = min(error, left / self._tol)
         return error

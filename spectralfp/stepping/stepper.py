@@ -15,7 +15,7 @@ from spectralfp.stepping.equation import Equation
 from spectralfp.stepping.explicit import Explicit
 from spectralfp.stepping.exponential import Exponential
 from spectralfp.stepping.imex import Imex
-from spectralfp.stepping.implicit import Implicit
+from spectralfp.stepping.implicit import SETTLED_STAGES, STAGES, Implicit
 from spectralfp.stepping.kernel import MAX_LMAX
 from spectralfp.stepping.turning import TurningEquation
 
@@ -116,7 +116,7 @@ class Stepper:
             return Explicit(equation, tol)
         if leg.integrator == "exponential":
             return Exponential(equation, tol, self._counts)
-        return Implicit(equation, tol, self._counts)
+        return Implicit(equation, tol, self._counts, SETTLED_STAGES if leg.is_settled else STAGES)
 
     def _controller(self, leg: Leg, integrator: Integrator, start: float) -> Controller:
         dynamics, span = self._dynamics, self._dynamics.index_at(start)

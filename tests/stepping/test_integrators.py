@@ -1,5 +1,7 @@
 """Each integrator by itself: its order, and the controller's rules."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -58,8 +60,8 @@ def compiled(dynamics, step):
     return state.coefficients
 
 
-def implicit(dynamics, step):
-    integrator = Implicit(Equation(ENGINE, dynamics, MODES), 1e-15, Counts())
+def implicit(dynamics, step, stages=7):
+    integrator = Implicit(Equation(ENGINE, dynamics, MODES), 1e-15, Counts(), stages)
     return integrator.attempt(0, 0.0, START, step).state
 
 
@@ -71,7 +73,13 @@ def imex(dynamics, step):
 
 @pytest.mark.parametrize(
     ("one_step", "order", "step"),
-    [(explicit, 8, 0.08), (compiled, 8, 0.08), (implicit, 13, 0.36), (imex, 3, 0.02)],
+    [
+        (explicit, 8, 0.08),
+        (compiled, 8, 0.08),
+        (implicit, 13, 0.36),
+        (partial(implicit, stages=3), 5, 0.03),
+        (imex, 3, 0.02),
+    ],
 )
 def test_the_error_of_one_step_has_the_order_of_the_method(one_step, order, step):
     dynamics = speeding_spheres()
