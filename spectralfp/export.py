@@ -5,18 +5,15 @@ import os
 from pathlib import Path
 from urllib.parse import quote
 
-import numpy as np
-
 from spectralfp.errors import InputError, Notice, warn
-from spectralfp.fitting.result import Fit, write_fit_csv
-from spectralfp.results import summary
-from spectralfp.results.base import contents_of
+from spectralfp.fitting.result import Fit
+from spectralfp.kinds import kind_of
 from spectralfp.results.distribution import Distribution, orientations_of
 from spectralfp.results.history import History
 from spectralfp.results.spectrum import Spectrum
 from spectralfp.storage.files import PathLike, replacing
 from spectralfp.storage.tables import write_csv
-from spectralfp.studies.sweep_table import Sweep, write_sweep_csv
+from spectralfp.studies.sweep_table import Sweep
 
 _ORIENTATION_COLUMNS = {
     "theta": "The angle from the z axis, in radians",
@@ -27,27 +24,10 @@ _ORIENTATION_COLUMNS = {
 
 def export_csv(result: Distribution | History | Spectrum | Sweep | Fit, path: PathLike) -> None:
     """Write a result's observables: one row per time, eigenvalue, case or fitted point."""
-    if isinstance(result, Fit):
-        write_fit_csv(result, path)
-        return
-    if isinstance(result, Sweep):
-        write_sweep_csv(result, path)
-        return
-    if isinstance(result, Spectrum):
-        columns = {
-            "eigenvalue_real": result.eigenvalues.real,
-            "eigenvalue_imag": result.eigenvalues.imag,
-        }
-    elif isinstance(result, Distribution | History):
-        record = contents_of(result).record
-        columns = {"time": np.asarray(record["time"])} if "time" in record else {}
-        columns |= summary.flattened(summary.observables(result))
-        errors = summary.flattened(summary.standard_errors(result))
-        columns |= {f"{name}_standard_error": values for name, values in errors.items()}
-    else:
-        raise InputError(f"export_csv takes a result and then a path, not {type(result).__name__}")
-    columns["error_estimate"] = np.asarray(contents_of(result).record["error_estimate"])
-    write_csv(path, list(columns), np.column_stack(list(columns.values())).tolist())
+    kind = kind_of(result, "export_csv")
+    if kind.write_csv is None:
+        raise kind.refusal("CSV export")
+    kind.write_csv(result, path)
 
 
 def export_orientations(

@@ -3,20 +3,11 @@
 from typing import Any
 
 from spectralfp.errors import InputError, Notice, warn
-from spectralfp.fitting.result import Fit, fit_from_archive
-from spectralfp.maps.result import OrientationMap, saved_map
-from spectralfp.results import layout
-from spectralfp.results.base import Result
-from spectralfp.results.distribution import Distribution
-from spectralfp.results.history import History
-from spectralfp.results.spectrum import Spectrum
+from spectralfp.kinds import KINDS
 from spectralfp.storage import archive
 from spectralfp.storage.files import PathLike
 from spectralfp.storage.tables import is_csv
-from spectralfp.studies.pathline_set import Pathlines, saved_pathlines
-from spectralfp.studies.sweep_table import Sweep, read_sweep, sweep_from_archive
-
-_TYPES = {"distribution": Distribution, "history": History, "spectrum": Spectrum}
+from spectralfp.studies.sweep_table import read_sweep
 
 
 def load(path: PathLike) -> Any:
@@ -27,17 +18,11 @@ def load(path: PathLike) -> Any:
     return result
 
 
-def _from_hdf5(path: PathLike) -> Result | Sweep | Pathlines | OrientationMap | Fit:
+def _from_hdf5(path: PathLike) -> object:
     stored = archive.read(path)
     with archive.reporting_damage(path):
-        if stored.attributes["kind"] == "pathlines":
-            return saved_pathlines(path)
-        if stored.attributes["kind"] == "map":
-            return saved_map(path)
-        if stored.attributes["kind"] == "fit":
-            return fit_from_archive(stored)
-        if stored.attributes["kind"] == "sweep":
-            return sweep_from_archive(stored)
-        if (kind := stored.attributes["kind"]) not in _TYPES:
-            raise InputError(f"{path} holds a result of the kind {kind!r}, which load cannot open")
-        return _TYPES[kind](*layout.stored_parts(stored))
+        name = stored.attributes["kind"]
+        for kind in KINDS:
+            if kind.opened is not None and kind.name_in_files == name:
+                return kind.opened(stored, path)
+        raise InputError(f"{path} holds a result of the kind {name!r}, which load cannot open")

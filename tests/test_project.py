@@ -37,7 +37,7 @@ LAYERS = [
         "results",
     ],
     *["solve", "fields", "readers", "scattering", "studies", "maps"],
-    *["fitting", "loading", "export", "plots", "cli"],
+    *["fitting", "kinds", "loading", "export", "plots", "cli"],
     *["__main__", "__init__"],
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

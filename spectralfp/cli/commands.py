@@ -218,13 +218,14 @@ def _lists_by_name(items: list[str]) -> dict[str, Any]:
 @app.command()
 def show(file: File, json: Json = False, order_about: OrderAbout = None) -> None:
     """Print a saved result."""
-    result, axis = _loaded(file), None
-    if isinstance(result, sfp.Sweep):
-        axis = axis_of(order_about, result.settings["dim"])
-    elif isinstance(result, sfp.Distribution | sfp.History):
-        axis = axis_of(order_about, result.problem.dim)
-    elif order_about is not None:
-        raise InputError(f"{file} holds a {type(result).__name__}, which has no order to show")
+    from spectralfp.kinds import kind_of
+
+    result, axis = sfp.load(file), None
+    if order_about is not None:
+        kind = kind_of(result)
+        if kind.a2 is None:
+            raise kind.refusal("--order-about in the printout")
+        axis = axis_of(order_about, kind.a2(result).shape[-1])
     deliver(result, Outputs(json=json), axis=axis)
 
 
@@ -241,9 +242,11 @@ def plot(
     force: Force = False,
 ) -> None:
     """Draw a saved result, or animate a history."""
-    result, outputs = _loaded(file, may_be_map=True), Outputs(plot=out, force=force)
+    from spectralfp.kinds import kind_of
+
+    result, outputs = sfp.load(file), Outputs(plot=out, force=force)
     chosen = None if times is None else numbers("--times", times)
-    with claimed_outputs(outputs, moves=isinstance(result, sfp.History) and not (strip or chosen)):
+    with claimed_outputs(outputs, moves=kind_of(result).has_times and not (strip or chosen)):
         if strip or chosen:
             parallel.on_root(lambda: sfp.plots.strip(result, out, times=chosen))
         else:
@@ -266,28 +269,22 @@ def export(
 ) -> None:
     """Write a saved result as a CSV table."""
     from spectralfp.export import write_orientations
+    from spectralfp.kinds import kind_of
     from spectralfp.storage.tables import is_csv
 
     if not is_csv(out):
         raise InputError(f"export writes CSV, so --out must end in .csv; not {out}")
     if (rings, ql) != (None, None) and not orientations:
         raise InputError(f"{'--ql' if rings is None else '--rings'} goes with --orientations")
-    result = _loaded(file)
+    result = sfp.load(file)
+    kind = kind_of(result)
     with claimed_outputs(Outputs(out=out, force=force)):
         if orientations:
-            state = result[-1] if isinstance(result, sfp.History) else result
+            if kind.state is None:
+                raise kind.refusal("table of orientations")
+            state = kind.state(result)
             description = parallel.on_root(lambda: write_orientations(state, out, rings, ql))
-            advice = ". For a greater reach give --ql" * (ql is None)
+            advice = ". For a greater reach give --ql" if ql is None else ""
             warn(f"{out} holds {description}{advice}", Notice)
         else:
             parallel.on_root(lambda: sfp.export_csv(result, out))
-
-
-def _loaded(file: Path, may_be_map: bool = False) -> Any:
-    if isinstance(result := sfp.load(file), sfp.Pathlines):
-        raise InputError(
-            f"{file} holds pathlines; open it with load or xarray, or write .vtp for ParaView"
-        )
-    if isinstance(result, sfp.OrientationMap) and not may_be_map:
-        raise InputError(f"{file} holds a map; plot it, open it with load, or write .vtu or .csv")
-    return result

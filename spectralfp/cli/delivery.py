@@ -59,6 +59,7 @@ def deliver(result: Any, outputs: Outputs, is_saved: bool = False, axis: Any = N
 
 
 def write_files(result: Any, outputs: Outputs, is_saved: bool = False) -> None:
+    from spectralfp.kinds import kind_of
     from spectralfp.storage.tables import is_csv
 
     if outputs.out is not None and not is_saved:
@@ -69,5 +70,5 @@ def write_files(result: Any, outputs: Outputs, is_saved: bool = False) -> None:
     if outputs.plot is not None:
         from spectralfp.plots.canvas import is_animation
 
-        moves = isinstance(result, sfp.History) and is_animation(outputs.plot)
+        moves = kind_of(result).has_times and is_animation(outputs.plot)
         (sfp.plots.animate if moves else sfp.plots.plot)(result, outputs.plot)

@@ -150,7 +150,12 @@ def scatter(
 
 
 def _state_at(result: Any, time: float | None) -> Any:
-    if not isinstance(result, sfp.History):
+    from spectralfp.kinds import kind_of
+
+    kind = kind_of(result)
+    if kind.state is None:
+        raise InputError(f"scattering needs a steady state or a history, not {kind.noun}")
+    if not kind.has_times:
         if time is not None:
             raise InputError("--time chooses a state of a history, but this file holds none")
         return result

@@ -7,14 +7,14 @@ from typing import Annotated, Any
 
 import typer
 
-from spectralfp import progress
 from spectralfp.cli.commands import app
-from spectralfp.cli.delivery import resumable
+from spectralfp.cli.delivery import deliver, resumable
 from spectralfp.cli.flow_options import LengthUnit, Lines, Reading
 from spectralfp.cli.options import (
     Force,
     Initial,
     Json,
+    Outputs,
     Particle,
     Resume,
     Surroundings,
@@ -36,6 +36,7 @@ def flows(
     """List the records of a flow file, and how each was understood."""
     from spectralfp.readers.records import read_records
     from spectralfp.readers.selection import selected, summary
+    from spectralfp.storage.strict_json import strict_json
 
     columns = reading.keywords()["columns"]
     records = read_records(file, columns, only_flow=True, length_unit=length_unit)
@@ -43,7 +44,7 @@ def flows(
         records = selected(str(file), records, reading.select, reading.holds)
     summaries = [summary(record, reading.holds) for record in records]
     if json:
-        _print_json({"records": summaries})
+        print(strict_json({"records": summaries}))
     else:
         _print_records(file, summaries)
 
@@ -76,25 +77,14 @@ def pathlines(
         lines = follow(
             file, problem, initial=start, out=out, resume=resume, overwrite=force, **options
         )
-    progress.clear()
-    failures = lines.failures
-    if json:
-        failed = [{"number": number, "reason": reason} for number, reason in failures]
-        _print_json({"lines": len(lines), "failures": failed, "settings": dict(lines.settings)})
-    else:
-        print(f"{len(lines) - len(failures):,} of {len(lines):,} lines solved to tol {tol:g}")
+    deliver(lines, Outputs(json=json))
+    if not json:
         print(f"saved {out}")
-    if failures:
+    if failures := lines.failures:
         first = "record {}: {}".format(*failures[0])
         raise ConvergenceError(
             f"{len(failures)} of {len(lines)} lines failed; the first was {first}"
         )
-
-
-def _print_json(data: dict[str, Any]) -> None:
-    from spectralfp.storage.strict_json import strict_json
-
-    print(strict_json(data))
 
 
 def _print_records(file: Path, summaries: list[dict[str, Any]]) -> None:

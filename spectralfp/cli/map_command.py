@@ -1,6 +1,5 @@
 """The command that maps the orientation throughout a velocity field."""
 
-from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,7 +9,7 @@ import typer
 import spectralfp as sfp
 from spectralfp import parallel, progress
 from spectralfp.cli.commands import app
-from spectralfp.cli.delivery import claimed_outputs, resumable
+from spectralfp.cli.delivery import claimed_outputs, deliver, resumable
 from spectralfp.cli.flow_options import Choice, LengthUnit
 from spectralfp.cli.options import (
     Force,
@@ -28,7 +27,6 @@ from spectralfp.errors import ConvergenceError, InputError
 FieldFile = Annotated[
     Path, typer.Argument(help="A mesh, an OpenFOAM case, or a table of x, y, u, v.", metavar="FILE")
 ]
-_REASONS_SHOWN = 4
 
 
 @dataclass
@@ -141,33 +139,10 @@ def map_field(
         found = sfp.orientation_map(
             field, problem, out=out, resume=resume, overwrite=force, **options
         )
-        progress.clear()
-        (_print_json if json else _print_text)(found)
+        deliver(found, Outputs(json=json))
         if plot is not None:
             parallel.on_root(lambda: bool(sfp.plots.plot(found, plot)))
     if not json:
         print(f"saved {out}" + (f" and {plot}" if plot else ""))
     if failed := found.counts["failed"]:
         raise ConvergenceError(f"{failed:,} of {len(found):,} points failed; --resume tries again")
-
-
-def _reasons(found: "sfp.OrientationMap") -> Counter[str]:
-    return Counter(filter(None, found.reasons))
-
-
-def _print_text(found: "sfp.OrientationMap") -> None:
-    counts = found.counts
-    others = "".join(f", {n:,} {status}" for status, n in counts.items() if n and status != "ok")
-    print(
-        f"{counts['ok']:,} of {len(found):,} points solved to tol {found.settings['tol']:g}{others}"
-    )
-    for reason, count in _reasons(found).most_common(_REASONS_SHOWN):
-        print(f"  {count:,}: {reason}")
-
-
-def _print_json(found: "sfp.OrientationMap") -> None:
-    from spectralfp.storage.strict_json import strict_json
-
-    reasons = [{"reason": text, "count": count} for text, count in _reasons(found).most_common()]
-    facts = {"points": len(found), "counts": found.counts, "reasons": reasons}
-    print(strict_json(facts | {"settings": dict(found.settings)}))

@@ -159,9 +159,11 @@ class Initial:
             from spectralfp.readers.directions import read_directions
 
             return read_directions(str(self.initial_directions))
-        result = None if self.initial == "isotropic" else sfp.load(self.initial)
-        if not isinstance(result, sfp.Distribution | sfp.History | None):
-            raise InputError(
-                f"{self.initial} holds a {type(result).__name__}, not a state to start from"
-            )
+        if self.initial == "isotropic":
+            return None
+        from spectralfp.kinds import kind_of
+
+        result = sfp.load(self.initial)
+        if (kind := kind_of(result)).state is None:
+            raise InputError(f"{self.initial} holds {kind.noun}, not a state to start from")
         return result

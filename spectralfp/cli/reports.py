@@ -1,12 +1,17 @@
 """Results as JSON for programs, and as tables for people."""
 
 import re
-from typing import Any
+from collections import Counter
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from spectralfp import kinds
+from spectralfp.arrays import Array
 from spectralfp.cli.tables import print_columns, print_table, rounded, with_error
 from spectralfp.fitting.result import Fit, estimate, facts_of
+from spectralfp.maps.result import OrientationMap
 from spectralfp.results import layout, order, summary
 from spectralfp.results.distribution import Distribution
 from spectralfp.results.history import History
@@ -15,37 +20,34 @@ from spectralfp.results.spectrum import Spectrum
 from spectralfp.scattering import FormFactor, Pattern
 from spectralfp.storage.strict_json import strict_json
 from spectralfp.studies.check import CrossCheck
-from spectralfp.studies.sweep_table import Sweep
+from spectralfp.studies.pathline_set import Pathlines
+from spectralfp.studies.sweep_table import Sweep, a2_of_cases
 
 _MAIN_COLUMNS = ("nematic_order", "order_about", "s", "r", "tilt", "mean_rotation")
 _CORRELATIONS_WIDTH = 60  # characters of names; more would not fit a line, so are left to --json
-Reportable = Distribution | History | Spectrum | Sweep | CrossCheck | Fit
+_REASONS_SHOWN = 4
 
 
-def print_json(result: Reportable, axis: Any = None) -> None:
+class _Report(NamedTuple):
+    """How one kind is printed. Each takes the result, and an axis too if the kind has an a2."""
+
+    print_text: Callable[..., None]
+    as_object: Callable[..., dict[str, Any]]
+
+
+def print_json(result: object, axis: Array | None = None) -> None:
     """Print one strict JSON object, in which what is undefined is null."""
-    data = _as_object(result) | _order_about(result, axis)
-    if axis is not None and "standard_errors" in data and isinstance(result, Observables):
-        data["standard_errors"]["order_about"] = result.standard_error("order_about", axis)
-    print(strict_json(data))
+    as_object = _REPORTS[kinds.kind_of(result)].as_object
+    print(strict_json(as_object(result) if axis is None else as_object(result, axis)))
 
 
-def print_text(result: Reportable, axis: Any = None) -> None:
+def print_text(result: object, axis: Array | None = None) -> None:
     """Print a heading and a table. With an `axis`, it has the order about that too."""
-    if isinstance(result, CrossCheck):
-        _print_check(result)
-    elif isinstance(result, Fit):
-        _print_fit(result)
-    elif isinstance(result, Sweep):
-        _print_sweep(result, axis)
+    report = _REPORTS[kinds.kind_of(result)]
+    if axis is None:
+        report.print_text(result)
     else:
-        _print_heading(result)
-        if isinstance(result, Spectrum):
-            _print_spectrum(result)
-        elif isinstance(result, History):
-            _print_history(result, axis)
-        else:
-            _print_state(result, axis)
+        report.print_text(result, axis)
 
 
 def print_pattern(
@@ -72,46 +74,84 @@ def print_pattern(
     print("the alignment factor is positive for rods along Qx, and has no background or smearing")
 
 
-def _as_object(result: Reportable) -> dict[str, Any]:
-    if isinstance(result, Fit):
-        return facts_of(result) | {"problem": layout.problem_description(result.problem)[0]}
-    if isinstance(result, CrossCheck):
-        return {
-            "passed": result.passed,
-            "rows": [row._asdict() for row in result.rows],
-            "results": {method: _as_object(state) for method, state in result.results.items()},
-            "skipped": result.skipped,
-        }
-    if isinstance(result, Sweep):
-        return {name: result[name] for name in result.columns} | {"settings": result.settings}
-    data: dict[str, Any] = {"method": result.method, "lmax": getattr(result, "lmax", None)}
-    data["error_estimate"] = result.error_estimate
-    data["solver_reports"] = [report._asdict() for report in result.solver_reports]
-    if isinstance(result, Spectrum):
-        data["eigenvalues"] = np.column_stack([result.eigenvalues.real, result.eigenvalues.imag])
-        data["relaxation_time"] = result.relaxation_time
-    else:
-        if isinstance(result, History):
-            data |= {"times": result.times, "is_complete": result.is_complete}
-        data |= summary.observables(result)
-        if summary.lacks_stress(result):
-            data["particle_stress"] = None
-        if errors := summary.standard_errors(result):
-            data["standard_errors"] = errors
-    problem = layout.problem_description(result.problem)[0]
-    return data | {"problem": problem, "settings": dict(result.settings)}
+def _fit_object(fit: Fit) -> dict[str, Any]:
+    return facts_of(fit) | {"problem": layout.problem_description(fit.problem)[0]}
 
 
-def _order_about(result: Any, axis: Any) -> dict[str, Any]:
-    return {} if axis is None else {"order_about": order.about(_a2_of(result), axis)}
+def _check_object(outcome: CrossCheck) -> dict[str, Any]:
+    return {
+        "passed": outcome.passed,
+        "rows": [row._asdict() for row in outcome.rows],
+        "results": {method: _state_object(state) for method, state in outcome.results.items()},
+        "skipped": outcome.skipped,
+    }
 
 
-def _a2_of(result: Observables | Sweep) -> Any:
-    if not isinstance(result, Sweep):
-        return result.a2
-    axes, gap = "xyz"[: result.settings["dim"]], np.full(len(result), np.nan)
-    names = [[f"a2_{min(i, j)}{max(i, j)}" for j in axes] for i in axes]
-    return np.transpose([[result[n] if n in result.columns else gap for n in row] for row in names])
+def _sweep_object(table: Sweep, axis: Array | None = None) -> dict[str, Any]:
+    columns = {name: table[name] for name in table.columns}
+    return columns | {"settings": table.settings} | _order_about(a2_of_cases(table), axis)
+
+
+def _spectrum_object(spectrum: Spectrum) -> dict[str, Any]:
+    values = spectrum.eigenvalues
+    modes = {
+        "eigenvalues": np.column_stack([values.real, values.imag]),
+        "relaxation_time": spectrum.relaxation_time,
+    }
+    return _with_provenance(spectrum, modes)
+
+
+def _state_object(state: Distribution, axis: Array | None = None) -> dict[str, Any]:
+    return _with_provenance(state, _observed(state, axis))
+
+
+def _history_object(history: History, axis: Array | None = None) -> dict[str, Any]:
+    course = {"times": history.times, "is_complete": history.is_complete}
+    return _with_provenance(history, course | _observed(history, axis))
+
+
+def _pathlines_object(lines: Pathlines) -> dict[str, Any]:
+    failures = [{"number": number, "reason": reason} for number, reason in lines.failures]
+    return {"lines": len(lines), "failures": failures, "settings": dict(lines.settings)}
+
+
+def _map_object(found: OrientationMap) -> dict[str, Any]:
+    return {
+        "points": len(found),
+        "counts": found.counts,
+        "reasons": [{"reason": text, "count": count} for text, count in _commonest_reasons(found)],
+        "settings": dict(found.settings),
+    }
+
+
+def _observed(result: Observables, axis: Array | None) -> dict[str, Any]:
+    data = summary.observables(result) | _order_about(result.a2, axis)
+    if summary.lacks_stress(result):
+        data["particle_stress"] = None
+    if errors := summary.standard_errors(result):
+        if axis is not None:
+            errors["order_about"] = result.standard_error("order_about", axis)
+        data["standard_errors"] = errors
+    return data
+
+
+def _with_provenance(result: Observables | Spectrum, data: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "method": result.method,
+        "lmax": getattr(result, "lmax", None),
+        "error_estimate": result.error_estimate,
+        **data,
+        "problem": layout.problem_description(result.problem)[0],
+        "settings": dict(result.settings),
+    }
+
+
+def _order_about(a2: Array, axis: Array | None) -> dict[str, Any]:
+    return {} if axis is None else {"order_about": order.about(a2, axis)}
+
+
+def _commonest_reasons(found: OrientationMap) -> list[tuple[str, int]]:
+    return Counter(reason for reason in found.reasons if reason).most_common()
 
 
 def _print_heading(result: Observables | Spectrum) -> None:
@@ -124,41 +164,45 @@ def _print_heading(result: Observables | Spectrum) -> None:
 
 
 def _print_spectrum(spectrum: Spectrum) -> None:
+    _print_heading(spectrum)
     values, error = spectrum.eigenvalues, max(spectrum.error_estimate, spectrum.settings["tol"])
     parts = {"Re eigenvalue": values.real, "Im eigenvalue": values.imag}
     print_columns(parts, dict.fromkeys(parts, error * np.abs(values.real)))
     print(f"relaxation time {rounded(spectrum.relaxation_time, error * spectrum.relaxation_time)}")
 
 
-def _print_sweep(table: Sweep, axis: Any) -> None:
-    settings = table.settings
+def _print_sweep(table: Sweep, axis: Array | None = None) -> None:
+    settings, a2 = table.settings, a2_of_cases(table)
     print(f"{settings['flow']}, {settings['dim']}D, by {settings['method']}")
-    values = {name: table[name] for name in table.columns} | _order_about(table, axis)
+    values = {name: table[name] for name in table.columns} | _order_about(a2, axis)
     rates = (np.abs(table[name]) for name in table.axes if name.lower().endswith("rate"))
     error = summary.shown_error(settings, values.get("error_estimate", 0))
     errors = summary.errors_of(values, error, next(rates, np.abs(settings["gradient"]).max()))
     names = [*table.axes, *_MAIN_COLUMNS, "relaxation_time"]
-    names += ["status"] * bool((table["status"] != "ok").any())
+    if (table["status"] != "ok").any():
+        names.append("status")
     print_columns({name: values[name] for name in names if name in values}, errors)
-    _print_advice(table, axis)
+    _print_advice(a2, settings["tol"], axis)
 
 
-def _print_history(history: History, axis: Any) -> None:
+def _print_history(history: History, axis: Array | None = None) -> None:
+    _print_heading(history)
     values = {
         name: getattr(history, name)
         for name in _MAIN_COLUMNS
         if name != "order_about" and hasattr(history, name)
     }
-    values |= _order_about(history, axis)
+    values |= _order_about(history.a2, axis)
     columns = {name: values[name] for name in _MAIN_COLUMNS if name in values}
     print_columns({"time": history.times} | columns, summary.errors_in(history, values))
-    _print_advice(history, axis)
+    _print_advice(history.a2, history.error_estimate, axis)
 
 
-def _print_state(state: Distribution, axis: Any) -> None:
+def _print_state(state: Distribution, axis: Array | None = None) -> None:
+    _print_heading(state)
     values = (
         {"nematic_order": state.nematic_order}
-        | _order_about(state, axis)
+        | _order_about(state.a2, axis)
         | summary.observables(state)
     )
     errors, spreads = summary.errors_in(state, values), summary.standard_errors(state)
@@ -175,13 +219,12 @@ def _print_state(state: Distribution, axis: Any) -> None:
     first = list(values).index("director")  # vectors and tensors have columns of their own
     print_table(rows[:first])
     print_table(rows[first:])
-    _print_advice(state, axis)
+    _print_advice(state.a2, state.error_estimate, axis)
 
 
-def _print_advice(result: Observables | Sweep, axis: Any) -> None:
+def _print_advice(a2: Array, error: float, axis: Array | None) -> None:
     """The nematic order of particles in a plane is true, but not what their user is after."""
-    error = result.settings["tol"] if isinstance(result, Sweep) else result.error_estimate
-    if axis is None and (normal := order.plane_normal(_a2_of(result), error)):
+    if axis is None and (normal := order.plane_normal(a2, error)):
         print(
             f"note: the particles' axes gather in a plane, which nematic_order does not show;\n"
             f"for their (negative) order about its normal, add --order-about {normal}"
@@ -193,11 +236,13 @@ def _print_fit(fit: Fit) -> None:
     rows = []
     for number, name in enumerate(fit.values):
         ties = [f"{tie:z.3f}" for tie in fit.correlations[name].values()][: number + 1]
-        doubts = ["undetermined"] * (name in fit.undetermined) + ["on a bound"] * (
-            name in fit.on_bound
-        )
+        doubts = []
+        if name in fit.undetermined:
+            doubts.append("undetermined")
+        if name in fit.on_bound:
+            doubts.append("on a bound")
         rows.append([name, *estimate(fit, name).split(" ± "), ", ".join(doubts), *ties[:-1]])
-    above = [["", "", "", "", "correlation with"]] * (len(rows) > 1)
+    above = [["", "", "", "", "correlation with"]] if len(rows) > 1 else []
     table = [*above, ["", "value", "error", "", *list(fit.values)[:-1]], *rows]
     is_wide = len("".join(list(fit.values)[:-1])) > _CORRELATIONS_WIDTH
     print_table([row[:4] for row in table[1:]] if is_wide else table)
@@ -210,8 +255,11 @@ def _print_fit(fit: Fit) -> None:
         smeared = sum(one.get("smeared", False) for one in sets)
         some = f"{smeared} of {len(sets)} sets smeared"
         words.append({0: "not smeared", len(sets): "smeared"}.get(smeared, some))
-    words += [f"reduced chi-square {fit.reduced_chi_square:.3g}"] * (fit.reduced_chi_square >= 0)
-    print("; ".join([*words, *["the model does not fit"] * (not fit.fits)]))
+    if np.isfinite(fit.reduced_chi_square):
+        words.append(f"reduced chi-square {fit.reduced_chi_square:.3g}")
+    if not fit.fits:
+        words.append("the model does not fit")
+    print("; ".join(words))
     for name, size in fit.noise.items():
         print(f"the noise of {name} is taken from its scatter about the fit: {size:.2g}")
     for name, share in fit.relative_noise.items():
@@ -233,3 +281,28 @@ def _print_check(outcome: CrossCheck) -> None:
     for method, reason in outcome.skipped.items():
         print(f"{method} was left out: {reason}")
     print(f"verdict: {', '.join(outcome.results)} {'agree' if outcome.passed else 'DISAGREE'}")
+
+
+def _print_pathlines(lines: Pathlines) -> None:
+    solved = len(lines) - len(lines.failures)
+    print(f"{solved:,} of {len(lines):,} lines solved to tol {lines.settings['tol']:g}")
+
+
+def _print_map(found: OrientationMap) -> None:
+    counts, tol = found.counts, found.settings["tol"]
+    others = "".join(f", {n:,} {status}" for status, n in counts.items() if n and status != "ok")
+    print(f"{counts['ok']:,} of {len(found):,} points solved to tol {tol:g}{others}")
+    for reason, count in _commonest_reasons(found)[:_REASONS_SHOWN]:
+        print(f"  {count:,}: {reason}")
+
+
+_REPORTS: dict[kinds.Kind, _Report] = {
+    kinds.DISTRIBUTION: _Report(_print_state, _state_object),
+    kinds.HISTORY: _Report(_print_history, _history_object),
+    kinds.SPECTRUM: _Report(_print_spectrum, _spectrum_object),
+    kinds.SWEEP: _Report(_print_sweep, _sweep_object),
+    kinds.FIT: _Report(_print_fit, _fit_object),
+    kinds.PATHLINES: _Report(_print_pathlines, _pathlines_object),
+    kinds.MAP: _Report(_print_map, _map_object),
+    kinds.CHECK: _Report(_print_check, _check_object),
+}

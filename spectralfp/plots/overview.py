@@ -1,5 +1,6 @@
 """One figure that sums up any result."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -7,6 +8,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
+from spectralfp import kinds
 from spectralfp.errors import InputError
 from spectralfp.fitting.result import Fit
 from spectralfp.maps.result import OrientationMap
@@ -29,20 +31,10 @@ def plot(
     path: PathLike | None = None,
 ) -> Figure:
     """Draw a result, and save the figure if `path` is given (PNG, PDF, SVG and so on)."""
-    drawers: dict[type, Any] = {
-        Distribution: _distribution,
-        History: _history,
-        Spectrum: _spectrum,
-        Sweep: _sweep,
-        OrientationMap: map_figure,
-        Pattern: partial(detector.pattern_figure, new=Picture),
-        Fit: partial(experiments.fit_figure, new=Picture),
-    }
-    if type(result) not in drawers:
-        raise InputError(f"plot takes a result and then a path, not {type(result).__name__}")
-    figure = drawers[type(result)](result)
-    if not isinstance(result, Sweep | Pattern | Fit | OrientationMap):
-        set_title(figure, result.problem)
+    kind = kinds.kind_of(result, "plot")
+    if kind not in _FIGURES:
+        raise kind.refusal("figure")
+    figure = _FIGURES[kind](result)
     save(figure, path)
     return figure
 
@@ -78,6 +70,7 @@ def _distribution(state: Distribution) -> Figure:
     in_plane.legend(handlelength=1.2, borderpad=0)
     if peak.is_sharp:
         peak.draw(figure.add_subplot(grid[-1, -1]))
+    set_title(figure, state.problem)
     return figure
 
 
@@ -99,6 +92,7 @@ def _history(history: History) -> Figure:
         if len(names) > 1:
             axes.set_ylabel("order" if "r" in names else "normal stress differences")
             axes.legend()
+    set_title(figure, history.problem)
     return figure
 
 
@@ -125,6 +119,7 @@ def _spectrum(spectrum: Spectrum) -> Figure:
         axes.set_title(
             f"λ = {values[index].real:.3g} + {values[index].imag:.3g}i".replace("-", "−")
         )
+    set_title(figure, spectrum.problem)
     return figure
 
 
@@ -188,3 +183,14 @@ def _panels(count: int) -> tuple[Figure, list[Any]]:
     rows = -(-count // columns)
     figure = Picture(figsize=(WIDTH, 0.4 + 2.2 * rows))
     return figure, [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+
+
+_FIGURES: dict[kinds.Kind, Callable[..., Figure]] = {
+    kinds.DISTRIBUTION: _distribution,
+    kinds.HISTORY: _history,
+    kinds.SPECTRUM: _spectrum,
+    kinds.SWEEP: _sweep,
+    kinds.FIT: partial(experiments.fit_figure, new=Picture),
+    kinds.MAP: map_figure,
+    kinds.PATTERN: partial(detector.pattern_figure, new=Picture),
+}

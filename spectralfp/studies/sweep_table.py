@@ -91,6 +91,13 @@ def rows_of(table: Sweep) -> list[Row]:
     return _rows_from({name: table[name] for name in table.columns})
 
 
+def a2_of_cases(table: Sweep) -> Array:
+    """The second moment of each case, from its columns."""
+    axes, gap = "xyz"[: table.settings["dim"]], np.full(len(table), np.nan)
+    names = [[f"a2_{min(i, j)}{max(i, j)}" for j in axes] for i in axes]
+    return np.transpose([[table[n] if n in table.columns else gap for n in row] for row in names])
+
+
 def write_sweep_csv(table: Sweep, path: PathLike) -> None:
     """Write a CSV file, whatever its name."""
     # A column rather than a comment line, which most CSV readers would trip over.

@@ -199,7 +199,7 @@ def test_the_command(capsys):
         assert main(f"{COMMAND} --points {points} --out a.h5 --force --json".split()) == 0
         assert json.loads(capsys.readouterr().out)["counts"]["ok"] == 1
         close(sfp.load("a.h5").a2, exact, 0)
-    assert [main(words.split()) for words in ("plot a.h5 --out b.png", "show a.h5")] == [0, 2]
+    assert [main(words.split()) for words in ("plot a.h5 --out b.png", "show a.h5")] == [0, 0]
     assert main(f"{COMMAND} --initial developed --out a.csv --plot a.png".split()) == 0
     assert "9 of 9 points solved" in capsys.readouterr().out
     assert Path("a.png").stat().st_size > 5000
