@@ -102,6 +102,23 @@ def test_docs_have_working_links_and_examples(page, capsys):
                 assert main(shlex.split(line, comments=True)) == 0, line
 
 
+def test_the_site_builds_without_a_warning_and_can_search_every_page():
+    config, site = ROOT / "mkdocs.yml", Path("site").resolve()
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "-f", config, "-d", site]
+    built = subprocess.run(command, capture_output=True, text=True)
+    assert built.returncode == 0, built.stderr
+    entries = json.loads((site / "search" / "search_index.json").read_text())["docs"]
+    indexed = {entry["location"].partition(".")[0] for entry in entries}
+    readme = (ROOT / "README.md").read_text()
+    for page in (ROOT / "docs").glob("*.md"):
+        assert page.stem in indexed
+        assert page.stem == "index" or f"(docs/{page.name})" in readme
+        # MkDocs needs an empty line before a list or a table, or it runs them into the text.
+        html = (site / f"{page.stem}.html").read_text()
+        for paragraph in re.findall(r"<p>(.*?)</p>", html, re.DOTALL):
+            assert not re.search(r"^(- |\|-)", paragraph, re.MULTILINE), (page.name, paragraph)
+
+
 # Two quick problems of each kind.
 @pytest.mark.parametrize("seed", [{6: 36, 9: 39, 16: 31}.get(seed, seed) for seed in range(30)])
 def test_true_error_is_within_the_estimate(seed, monkeypatch):

@@ -140,7 +140,7 @@ def test_sigterm_keeps_what_other_ranks_have_finished(signalled):
 
 def test_the_slurm_recipe_passes_its_signal_on():
     """With B:, SLURM signals the batch shell alone; this stands in for mpiexec and notes it."""
-    page = (ROOT / "docs" / "mpi.md").read_text()
+    page = (ROOT / "docs" / "long-runs.md").read_text()
     (recipe,) = re.findall(r"```sh\n(#!/bin/bash.*?)```", page, re.DOTALL)
     assert "#SBATCH --signal=B:TERM@" in recipe
     Path(".venv/bin").mkdir(parents=True)
