@@ -46,7 +46,7 @@ def flows(
     if json:
         print(strict_json({"records": summaries}))
     else:
-        _print_records(file, summaries)
+        _print_records(file, summaries, is_rescaled=length_unit is not None)
 
 
 @dataclass
@@ -87,7 +87,7 @@ def pathlines(
         )
 
 
-def _print_records(file: Path, summaries: list[dict[str, Any]]) -> None:
+def _print_records(file: Path, summaries: list[dict[str, Any]], is_rescaled: bool) -> None:
     from spectralfp.readers.selection import one_line
 
     count = f"{len(summaries):,} record{'s' * (len(summaries) > 1)}"
@@ -95,7 +95,7 @@ def _print_records(file: Path, summaries: list[dict[str, Any]]) -> None:
     shared: dict[str, list[int]] = {}
     for facts in summaries:
         lines.append(f"  {one_line(facts)}")
-        for line in [] if facts["refusal"] else _understanding(facts):
+        for line in [] if facts["refusal"] else _understanding(facts, is_rescaled):
             shared.setdefault(line, []).append(facts["number"])
     for line, numbers in shared.items():
         which = ", ".join(map(str, numbers[:8])) + ", ..." * (len(numbers) > 8)
@@ -104,7 +104,7 @@ def _print_records(file: Path, summaries: list[dict[str, Any]]) -> None:
     print("\n".join(lines).encode(encoding, "replace").decode(encoding))
 
 
-def _understanding(facts: dict[str, Any]) -> list[str]:
+def _understanding(facts: dict[str, Any], is_rescaled: bool) -> list[str]:
     """Each role with its column, which also shows a gradient's index order."""
     columns = []
     for role, column in facts["columns"].items():
@@ -116,8 +116,10 @@ def _understanding(facts: dict[str, Any]) -> list[str]:
     has_units = any(column["unit"] for column in facts["columns"].values())
     rule = "each row holds since the one before" if facts["holds"] else "linear between rows"
     rule = facts["reading"] or rule
+    if not (has_units or is_rescaled):
+        rule += "; no units are given, so the numbers are used as they are"
     return [
         f"columns: {', '.join(columns)}",
-        rule + "; no units are given, so the numbers are used as they are" * (not has_units),
+        rule,
         *(f"note: {note}" for note in facts["notes"]),
     ]

@@ -62,6 +62,14 @@ class _FieldReading:
 
 
 @dataclass
+class _ParticleInField(Particle):
+    pe: Annotated[float | None, typer.Option(hidden=True)] = None  # only to say why it is refused
+    diffusion: Annotated[
+        float | None, in_problem("The rotational diffusivity D, in 1/s.", metavar="D")
+    ] = None
+
+
+@dataclass
 class _InField(Surroundings):
     flow: _FieldReading  # type: ignore[assignment]
 
@@ -105,7 +113,7 @@ class _Where:
 @with_groups
 def map_field(
     file: FieldFile,
-    particle: Particle,
+    particle: _ParticleInField,
     surroundings: _InField,
     inlet: _Inlet,
     where: _Where,
@@ -117,7 +125,10 @@ def map_field(
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Map the orientation throughout a steady velocity field; under mpiexec the ranks share it."""
+    """Map the orientation throughout a steady velocity field; under mpiexec the ranks share it.
+
+    Try: spectralfp map piv.csv --aspect-ratio 10 --diffusion 30 --resolution 40 --out rods.vtu
+    """
     from spectralfp.maps.sites import chosen_sites
     from spectralfp.storage.files import real_path
     from spectralfp.storage.map_files import file_format

@@ -228,3 +228,10 @@ def test_tables_need_no_vtk():
     )
     assert result.stdout.endswith("saved a.vtu\n0\n")
     assert "spectralfp[vtk]" in result.stderr
+
+
+def test_pe_is_not_offered_but_its_refusal_says_what_to_give(capsys):
+    assert main(["map", "--help"]) == 0
+    assert "--pe " not in capsys.readouterr().out
+    assert main(["map", "a.csv", "--beta", "1", "--pe", "10", "--out", "b.csv"]) == 2
+    assert "give --diffusion" in capsys.readouterr().err

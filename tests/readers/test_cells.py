@@ -246,3 +246,9 @@ def test_fibres_of_a_scan():
 def test_ends_of_fibres_under_other_names_and_in_a_workbook(titles):
     rows = [[*titles.split()[::-1], "id"], [9, 5, 2, 3, 2, 1, 1]]
     close(read_directions(workbook(Fibres=rows)), [[1, 3, 6]], 0)
+
+
+def test_flows_does_not_call_rescaled_numbers_unchanged(capsys):
+    for options, is_unchanged in (([], True), (["--length-unit", "mm"], False)):
+        assert main(["flows", str(INPUTS / "mesh_in_mm.csv"), *options]) == 0
+        assert ("used as they are" in capsys.readouterr().out) == is_unchanged
