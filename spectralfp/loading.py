@@ -25,4 +25,7 @@ def _from_hdf5(path: PathLike) -> object:
         for kind in KINDS:
             if kind.opened is not None and kind.name_in_files == name:
                 return kind.opened(stored, path)
-        raise InputError(f"{path} holds a result of the kind {name!r}, which load cannot open")
+        raise InputError(
+            f"{path} holds a result of the kind {name!r}, which load cannot open; "
+            "if a later release wrote it, upgrade spectralfp"
+        )

@@ -54,6 +54,11 @@ def restored(description: dict[str, Any], array: Any, dim: int) -> Term:
         return Absent(description["name"], description["parameters"], tuple(array.tolist()))
     if description["name"] == "Potential":
         return Potential(Profile("V", dim, array))
+    if description["name"] not in terms.__all__:
+        raise InputError(
+            f"the file holds the term {description['name']!r}, which this release lacks; "
+            "upgrade spectralfp"
+        )
     return getattr(terms, description["name"])(**description["parameters"])
 
 

@@ -2,6 +2,7 @@
 
 import shutil
 
+import h5py
 import numpy as np
 import pytest
 import reference
@@ -72,3 +73,35 @@ def test_an_unfinished_run_of_format_2_resumes():
         assert len(sfp.load("a.h5")) == 1
     run = sfp.Problem.shear(beta=1, pe=1e14, dim=2), [10, 1e5]
     close(evolve(*run, tol=1e-4, out="a.h5", resume=True).a2, evolve(*run, tol=1e-5).a2, 1e-4)
+
+
+def test_a_map_of_format_2_opens_whole():
+    """In u = y, at a point five strains from the inlet, one on the wall, and one outside."""
+    found = sfp.load(SECOND / "map.h5")
+    close(found.points, [(5, 1, 0), (5, 0, 0), (5, 9, 0)], 0)
+    close(found.a2[0], reference.STARTUP[0]["a2"], 1e-6)
+    close(found.a2[1], reference.STEADY_3D[1]["a2"], 1e-6)
+    close(found.nematic_order[:2], 1.5 * np.linalg.eigvalsh(found.a2[:2])[:, -1] - 0.5, 1e-12)
+    assert np.isnan(found.a2[2]).all()
+    assert found.status.tolist() == ["ok", "ok", "outside"]
+    assert found.origin.tolist() == ["inlet", "stagnant", ""]
+    assert found.error_estimate[:2].max() <= found.settings["tol"] == 1e-6
+
+
+def test_slow_kinetics_of_format_2_opens_with_its_reports():
+    history = sfp.load(SECOND / "slow_kinetics.h5")
+    terms = [sfp.terms.SlowKinetics(0.1)]
+    assert history.problem == sfp.Problem.shear(beta=1, interaction=0.01, terms=terms)
+    close(history.a2[:, 0, 0], [0.45443252, 0.66476059], 1e-6)  # by an independent Galerkin code
+    (report,) = history.solver_reports
+    assert (report.frame, report.integrators, report.degrees) == ("lab", ("explicit",), (44,))
+    assert (report.steps, report.rejected_steps) == (152, 22)
+
+
+@pytest.mark.parametrize(("attribute", "known"), [("kind", "history"), ("problem", "SlowKinetics")])
+def test_a_kind_or_a_term_of_a_later_release_is_refused_by_name(attribute, known):
+    shutil.copy(SECOND / "slow_kinetics.h5", "a.h5")
+    with h5py.File("a.h5", "r+") as file:
+        file.attrs[attribute] = file.attrs[attribute].replace(known, "Novelty")
+    with pytest.raises(sfp.InputError, match=r"Novelty.*upgrade spectralfp"):
+        sfp.load("a.h5")
