@@ -9,6 +9,8 @@ import inspect
 import io
 import json
 import sys
+import tempfile
+from pathlib import Path
 
 import typer
 
@@ -25,7 +27,22 @@ JSON_COMMANDS = [
     f"spectrum {CASE} --count 1",
     f"check {CASE} --dim 2",
     f"sweep {CASE} --relaxation",
+    f"steady {CASE} --method harmonic --slow-kinetics 0.5 --tol 1e-3 --order-about x",
+    "show state.h5",
+    "scatter state.h5 --radius 20 --pixels 2",
+    "flows lines.csv",
+    "pathlines lines.csv --aspect-ratio 3 --diffusion 1 --out a.csv",
+    "map field.csv --aspect-ratio 3 --diffusion 1 --points 0.5,1;3,1 --out a.csv",
+    f"fit curve.csv {CASE} --vary diffusion",
+    f"fit pattern.csv {CASE} --radius 20 --vary diffusion",
 ]
+# The lines and the field have a gap each, so that the keys of a failure are printed too.
+FILES = {
+    "lines.csv": "id,t,dudy\na,0,1\na,1,1\nb,0,1\nb,1,nan\n",
+    "field.csv": "x,y,u,v\n"
+    + "".join(f"{x},{y},{'nan' if x == 1 else y},0\n" for x in range(6) for y in range(4)),
+    "curve.csv": "shear_rate,a2_xy,a2_xy_error\n0.5,0.0172,0.001\n1,0.0331,0.001\n",
+}
 
 
 def parameters(function):
@@ -71,6 +88,16 @@ def flags():
     }
 
 
+def write_inputs():
+    """The files that JSON_COMMANDS read."""
+    for name, text in FILES.items():
+        Path(name).write_text(text)
+    state = sfp.steady(sfp.Problem.shear(aspect_ratio=3, pe=3), method="harmonic")
+    state.save("state.h5")
+    rod = sfp.scattering.Cylinder(radius=20)
+    sfp.scattering.pattern(state, rod, q_max=0.1, pixels=4).save("pattern.csv")
+
+
 def json_keys(command):
     """The paths of all keys that a command prints."""
 
@@ -82,8 +109,10 @@ def json_keys(command):
                 yield prefix + key
                 yield from paths(item, f"{prefix}{key}.")
 
-    with contextlib.redirect_stdout(io.StringIO()) as out:
-        main([*command.split(), "--json"])
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        write_inputs()
+        with contextlib.redirect_stdout(io.StringIO()) as out:
+            main([*command.split(), "--json"])
     return sorted(paths(json.loads(out.getvalue()), ""))
 
 

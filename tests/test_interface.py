@@ -6,6 +6,8 @@ import interface
 import pytest
 from support import ROOT
 
+import spectralfp as sfp
+
 RELEASES = {
     path.stem: json.loads(path.read_text())
     for path in sorted((ROOT / "tests" / "data" / "interface").glob("*.json"))
@@ -59,6 +61,12 @@ def test_released_flags_stay(release):
         assert flag in released or not is_required or flag.split()[0] not in commands, flag
 
 
+def test_this_release_is_pinned_with_every_command_that_prints_json():
+    printing = {flag.split()[0] for flag in interface.flags() if flag.endswith(" --json")}
+    assert {command.split()[0] for command in RELEASES[sfp.__version__]["json"]} == printing
+
+
+@pytest.mark.filterwarnings("ignore:1 of 2 points miss tol")  # meant to, so that it has a reason
 @pytest.mark.parametrize("command", interface.JSON_COMMANDS)
 def test_released_json_keys_stay(command):
     released = {key for pinned in RELEASES.values() for key in pinned["json"].get(command, ())}
