@@ -16,18 +16,12 @@ import numpy as np
 from baselines import SHEAR
 from harness import time_limit
 from numpy.random import Generator
-from random_problems import Case
+from random_problems import Case, named_flow
 
 import spectralfp as sfp
 from spectralfp import flows, terms
 
 TOL, QUICK, SHARE, STOP = 1e-4, 3.0, 0.98, 10.0
-
-
-def named_flow(rng: Generator) -> sfp.Flow:
-    if rng.random() < 0.55:
-        return flows.shear(rng.choice([1, -1]), plane=rng.choice(["xy", "xy", "xz", "yz"]))
-    return [flows.uniaxial, flows.biaxial, flows.planar][rng.integers(3)](1.0)
 
 
 def protocol(rng: Generator, strain: float) -> sfp.Flow:

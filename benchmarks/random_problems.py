@@ -227,9 +227,63 @@ def imex(rng: Generator) -> Case:
     return case._replace(options={"method": "dedalus", "stepper": "imex"})
 
 
+def slow_kinetics(rng: Generator) -> Case:
+    """Beside Folgar-Tucker or an anisotropic model, from isotropy or through near ties."""
+    case = anisotropic(rng) if rng.random() < 0.4 else table(rng)
+    problem, factor = case.problem, 10 ** rng.uniform(-1.5, -0.1)
+    if not problem.terms:
+        problem = replace(problem, diffusion=0.0, interaction=10 ** rng.uniform(-2.3, -1))
+    if rng.random() < 0.3 and case.times is not None:
+        problem = replace(problem, flow=named_flow(rng, problem.dim))
+    problem = replace(problem, terms=[*problem.terms, sfp.terms.SlowKinetics(factor)])
+    watson = sfp.Watson(axis=rng.normal(size=problem.dim), concentration=rng.uniform(-3, 3))
+    return Case(problem, case.times, {"initial": watson if rng.random() < 0.5 else None})
+
+
+def named_flow(rng: Generator, dim: int = 3) -> sfp.Flow:
+    """Of unit rate. The extensions have three mirror planes."""
+    if rng.random() < 0.4:
+        planes = ["xy", "xy", "xz", "yz"] if dim == 3 else ["xy"]
+        return sfp.flows.shear(rng.choice([1, -1]), plane=str(rng.choice(planes)))
+    extensions = [sfp.flows.planar, sfp.flows.uniaxial, sfp.flows.biaxial]
+    return extensions[rng.integers(3) if dim == 3 else 0](1.0)
+
+
+def named_flows(rng: Generator) -> Case:
+    """The problems of other kinds, in a flow whose symmetry the solver uses."""
+    case = [start_up, fields, anisotropic, maier_saupe][rng.integers(4)](rng)
+    problem = replace(case.problem, flow=named_flow(rng, case.problem.dim))
+    if not callable(problem.diffusion):
+        problem = replace(problem, diffusion=max(problem.diffusion, 1e-3))
+    return case._replace(problem=problem)
+
+
+def flat_start(rng: Generator) -> Case:
+    """An a2 with an eigenvalue at or near zero, at a Pe of 30 to 1000."""
+    problem = posed(rng, 1.5, 3)
+    if rng.random() < 0.5:
+        problem = replace(problem, flow=named_flow(rng, problem.dim))
+    sizes = [rng.choice([0, 10 ** rng.uniform(-5, -2)]), *rng.uniform(0.2, 1, problem.dim - 1)]
+    a2 = np.diag(rng.permutation(sizes)) / sum(sizes)
+    axes = np.linalg.qr(rng.normal(size=a2.shape))[0] if rng.random() < 0.5 else np.eye(len(a2))
+    return Case(problem, outputs(rng, 12), {"initial": sfp.AngularGaussian(axes @ a2 @ axes.T)})
+
+
+def pull_and_push(rng: Generator) -> Case:
+    """A flow and then its reverse, which brings the squeezed tails back out."""
+    problem, strain = posed(rng, 1, 3.5), rng.uniform(1, 6)
+    pull = named_flow(rng, problem.dim) if rng.random() < 0.6 else problem.flow
+    pause = [(rng.uniform(0.1, 3), sfp.flows.rest())] if rng.random() < 0.3 else []
+    flow = sfp.flows.stages(
+        [(strain, pull), *pause, (np.inf, sfp.flows.constant(-pull.gradient()))]
+    )
+    return Case(replace(problem, flow=flow), np.sort(rng.uniform(strain, 3 * strain, 4)))
+
+
 KINDS: list[Callable[[Generator], Case]] = [
     *[steady, sharp_steady, start_up, table, oscillation, no_noise, fields, anisotropic],
     *[maier_saupe, own_term, mixture, measured_start, earlier_result, spectrum, imex],
+    *[slow_kinetics, named_flows, flat_start, pull_and_push],
 ]
 
 

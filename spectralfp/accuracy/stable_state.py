@@ -24,7 +24,9 @@ _NUDGE, _MAX_NUDGES = 3e-3, 8
 _START_LMAX = {2: 768, 3: 96}  # the start only picks the branch, so a sharper one is blurred
 _BLUR = 9  # the exponent by which its last degree is then damped
 _ROUGH_TOL = 1e-5  # of the resolution at which a state is first polished and tested
-_NEAR, _ANY_RESOLUTION = 0.02, 0.5  # how far Newton's method may move a state, over its norm
+_REACH = 0.5  # how far Newton's method may move a state, over its norm
+_NEAR = 0.01  # in a2
+_STOPPED = 1e-5
 _APPROACHING = 0.9  # the distance to a state, over that half a stretch before
 _MAX_NEWTON_STEPS = 40
 _RESIDUAL_SAFETY = 5  # on what the last residual asks for, since that is itself rounded
@@ -56,7 +58,7 @@ class StableStateFinder:
     def __call__(self, lmax: int, guess: Array | None) -> tuple[Array, Array]:
         """The state's coefficients and their likely error; `guess` is it at another resolution."""
         guess, growth = self._stable() if guess is None else (guess, -np.inf)
-        state = self._polished(lmax, guess, _ANY_RESOLUTION)
+        state = self._polished(lmax, guess)
         if state is not None and len(state) > len(guess) and growth > -_DOUBTFUL * self._diffusion:
             state = state if self._fastest_growth(state)[0] < self._neutral else None
         if state is None:
@@ -91,13 +93,10 @@ class StableStateFinder:
         while True:
             a2, end = next(path)
             near = self._in_own_frame(end)
-            found = self._polished(near.lmax, near.coefficients, _NEAR)
+            found = self._polished(near.lmax, near.coefficients)
             if found is not None:
-                # Near is not enough: the motion may be passing a saddle, or leaving a source.
-                steady_a2 = moments_of(self._expansion(found), dynamics.species.axes).a4.trace()
-                gaps = np.linalg.norm(a2 - steady_a2, axis=(1, 2))
-                quarters = [part.max() for part in np.array_split(gaps, 4)]
-                if gaps[-1] < PATH_TOL / 10 or quarters[3] < _APPROACHING * quarters[1]:
+                a4 = moments_of(self._expansion(found), dynamics.species.axes).a4
+                if _ends_at(np.linalg.norm(a2 - a4.trace(), axis=(1, 2))):
                     return found
 
     def _in_own_frame(self, state: Expansion) -> Expansion:
@@ -117,8 +116,8 @@ class StableStateFinder:
         modes = Modes(self._dynamics.basis, lmax, frozenset(mirrors))
         return Equation(self._engine, self._dynamics, modes, self._frame)
 
-    def _polished(self, lmax: int, coefficients: Array, reach: float) -> Array | None:
-        """The steady state within `reach`, by implicit steps that lengthen into Newton's method."""
+    def _polished(self, lmax: int, coefficients: Array) -> Array | None:
+        """The steady state near these, by implicit steps that lengthen into Newton's method."""
         equation = self._equation(lmax, self._mirrors(coefficients))
         state = start = equation.modes.select(coefficients)
         stiffness = self._diffusion * (
@@ -128,7 +127,7 @@ class StableStateFinder:
         for _ in range(_MAX_NEWTON_STEPS):
             change, residual = self._newton_step(equation, state, None)
             state = state + change
-            if not norm(state - start) < reach * norm(start):
+            if not norm(state - start) < _REACH * norm(start):
                 return None
             if residual < rounding and not 1e-14 < norm(change) < previous / 2:
                 return equation.modes.expand(state)
@@ -175,6 +174,16 @@ class StableStateFinder:
             if norm(direction := span @ (span.T @ ordered)) > 1e-6:
                 return float(growths[0]), direction / norm(direction)
         return float(growths[0]), span[:, 0]
+
+
+def _ends_at(gaps: Array) -> bool:
+    """Whether a path with these distances from a steady state leads there.
+
+    Near is not enough: it may be passing a saddle, or leaving a source.
+    """
+    _, second, _, last = np.array_split(gaps, 4)
+    has_stopped = gaps[-1] < PATH_TOL and np.ptp(last) < _STOPPED
+    return bool(has_stopped or (gaps[-1] < _NEAR and last.max() < _APPROACHING * second.max()))
 
 
 def free_turns(dynamics: Dynamics) -> Array:

@@ -340,11 +340,13 @@ class Transient:
             is_other = best.pair.is_framed != pair.is_framed
             return best if is_other and _SWITCHING_GAIN * best.cost < plan.cost else None
 
-        if pair.is_framed and other_frame() and np.isfinite(check.error):
+        other = other_frame()
+        if other and pair.is_framed and np.isfinite(check.error):
             # The state itself says better than any forecast what the lab would need.
             in_lab = max(control.needs.in_lab, lab_lmax(check.point.fine, self._tol))
             control.needs = control.needs._replace(in_lab=in_lab)
-        return other_frame() or plan
+            other = other_frame()
+        return other or plan
 
     def _require_room_above_rounding(self, control: _Control, check: _Check) -> None:
         tol, fine = self._tol, check.point.fine
