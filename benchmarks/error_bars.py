@@ -2,9 +2,9 @@
 
     mpiexec -n 2 python benchmarks/error_bars.py [COUNT [FIRST]]      # 2,000 from seed 0
 
-The problems are those of random_problems.py, with `tol` from 1e-4 to 1e-10. It prints a table by
-kind, and each seed that is refused or errs by more than its estimate. It exits 1 if any error
-exceeds its `tol`.
+The problems are those of random_problems.py, with `tol` from 1e-4 to 1e-10, and points of a map.
+It prints a table by kind, and each seed that is refused or errs by more than its estimate. It
+exits 1 if any error exceeds its `tol`.
 """
 
 import sys
@@ -14,9 +14,10 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
+import known_fields as known
 import numpy as np
 from harness import time_limit
-from random_problems import Case, drawn
+from random_problems import KINDS, Case, drawn
 
 import spectralfp as sfp
 from spectralfp.frames import widening
@@ -24,6 +25,7 @@ from spectralfp.sharing import share
 
 WATCHED = ("a2", "a4", "nematic_order", "s", "r", "out_of_plane_variance")
 AFFORDABLE = {2: 3000, 3: 100}  # the lmax of a transient in the lab; four times that if steady
+MAP_DOUBT = 3e-6  # of the reference for a map, whose line is a table
 SECONDS = 10  # of CPU time, after which a solve is stopped and counted as such
 
 
@@ -103,9 +105,41 @@ def density_error(result: Any, exact: Any, rng: np.random.Generator) -> float:
     return np.abs(last.density(points) - density).max() / density.max()
 
 
+def map_outcome(seed: int) -> Outcome:
+    """One point of a contraction whose paths are known. Half of the lines are cut by a gap."""
+    rng, began = np.random.default_rng(seed), time.process_time()
+    noise = {"diffusion": 10 ** rng.uniform(0.5, 2.5)}
+    if rng.random() < 1 / 3:
+        noise = {"interaction": 10 ** rng.uniform(-2.3, -1)}
+    terms = [sfp.terms.SlowKinetics(rng.uniform(0.1, 0.5))] if rng.random() < 0.2 else []
+    particle = sfp.Spheroid(rng.choice([0.2, 1.5, 4, 10, 30]))
+    problem = sfp.Problem(flow=sfp.flows.rest(), particle=particle, **noise, terms=terms)
+    x, tol = rng.uniform(-1, known.OUTLET), rng.choice([1e-2, 1e-3, 1e-4])
+    y = (1 - 10 ** rng.uniform(-1.5, 0)) * known.half_width(x)
+    gap = rng.uniform(-1.9, x - 0.1) if rng.random() < 0.5 else np.inf
+    inlet = sfp.Watson(axis=rng.normal(size=3), concentration=12) if rng.random() < 0.5 else None
+
+    def with_gap(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return np.where(np.abs(x - gap) < 0.05, np.nan, known.velocity(x, y))
+
+    field = sfp.VelocityField.from_function(with_gap, [(known.INLET, known.OUTLET), (-0.4, 0.4)])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sfp.AccuracyWarning)
+        found = sfp.orientation_map(field, problem, points=[(x, y)], initial=inlet, tol=tol)
+    error = np.abs(found.a2[0] - known.exact_a2(problem, x, y, initial=inlet)).max()
+    estimate = found.error_estimate[0]
+    if found.counts["inaccurate"]:  # a marked point promises only its own estimate
+        tol = estimate
+    return Outcome(
+        seed, "map", tol, "path", time.process_time() - began, estimate, error, MAP_DOUBT
+    )
+
+
 def outcome(seed: int) -> Outcome:
     """The errors of one problem."""
-    (kind, case, tol), began = drawn(seed), time.process_time()
+    if seed % (len(KINDS) + 1) == len(KINDS):
+        return map_outcome(seed)
+    (kind, case, tol), began = drawn(seed, KINDS[seed % (len(KINDS) + 1)]), time.process_time()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sfp.Notice)
         warnings.simplefilter("ignore", sfp.AccuracyWarning)

@@ -4,7 +4,6 @@
     python benchmarks/maps.py ranks [POINTS] [MODEL]   # 2,000, on one rank and on two: a minute
     python benchmarks/maps.py memory [POINTS]          # 1,000, and then 100,000: several minutes
     python benchmarks/maps.py mesh                     # how the error falls with the mesh
-    python benchmarks/maps.py honesty [POINTS]         # the true error over the estimate
 
 MODEL is one of MODELS below. The field is a .vtu, and the map is made at its points, walls
 included. Times include reading it and writing a .vtu, but not starting Python. It needs the extras
@@ -16,7 +15,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import warnings
 from pathlib import Path
 
 import known_fields as known
@@ -160,42 +158,11 @@ def mesh() -> None:
             print(f"| {name} | {' | '.join(errors)} |", flush=True)
 
 
-def honesty(points: str = "40") -> None:
-    """Random models and points. Half of the lines are cut by a gap, behind which lies any state."""
-    ratios, marked = [], 0
-    warnings.simplefilter("ignore", sfp.AccuracyWarning)
-    for seed in range(int(points)):
-        rng = np.random.default_rng(seed)
-        noise = {"diffusion": 10 ** rng.uniform(0.5, 2.5)}
-        if seed % 3 == 0:
-            noise = {"interaction": 10 ** rng.uniform(-2.3, -1)}
-        terms = [sfp.terms.SlowKinetics(rng.uniform(0.1, 0.5))] if seed % 5 == 0 else []
-        problem = model(rng.choice([0.2, 1.5, 4, 10, 30]), **noise, terms=terms)
-        x, tol = rng.uniform(-1, known.OUTLET), rng.choice([1e-2, 1e-3, 1e-4])
-        y = (1 - 10 ** rng.uniform(-1.5, 0)) * known.half_width(x)
-        gap = rng.uniform(-1.9, x - 0.1) if seed % 2 else np.inf
-
-        def with_gap(x, y, gap=gap):
-            return np.where(np.abs(x - gap) < 0.05, np.nan, known.velocity(x, y))
-
-        field = sfp.VelocityField.from_function(
-            with_gap, [(known.INLET, known.OUTLET), (-0.4, 0.4)]
-        )
-        inlet = sfp.Watson(axis=rng.normal(size=3), concentration=12) if seed % 4 < 2 else None
-        found = sfp.orientation_map(field, problem, points=[(x, y)], initial=inlet, tol=tol)
-        exact = known.exact_a2(problem, x, y, initial=inlet)
-        # The reference is good to about 3e-6.
-        ratios.append(np.abs(found.a2[0] - exact).max() / (found.error_estimate[0] + 3e-6))
-        marked += found.counts["inaccurate"]
-    print(f"{len(ratios)} points, of which {marked} are marked: the true error is at most")
-    print(f"{np.max(ratios):.2f} of the estimate, and {np.median(ratios):.1g} in the median")
-
-
 if __name__ == "__main__":
     command, *values = sys.argv[1:] or ["speed"]
     if command == "--job":
         measured(Path(values[0]), *values[1:])
-    elif command in ("speed", "ranks", "memory", "mesh", "honesty"):
+    elif command in ("speed", "ranks", "memory", "mesh"):
         globals()[command](*values)
     else:
         sys.exit(__doc__)

@@ -20,10 +20,13 @@ from ordinary_runs import ordinary, warm_up
 from random_problems import Case, gradients
 
 import spectralfp as sfp
+from spectralfp.accuracy import transient
+from spectralfp.accuracy.plan import Needs, Outlook, Plan, plan_transient
 from spectralfp.accuracy.resolution import Goal
 from spectralfp.solve.options import Options
 
-LONGEST = 5.0  # a problem that the plan does not solve in so many seconds counts at that time
+HOPELESS = 50  # a way whose estimate is so many times its time limit is not tried
+LONGEST = 3.0  # a problem that the plan does not solve in so many seconds counts at that time
 WAYS = [(f, i) for f in ("lab", "moving") for i in ("explicit", "exponential", "implicit")]
 
 
@@ -49,9 +52,21 @@ def seconds(case: Case, goal: Goal, limit: float) -> tuple[float, sfp.SolverRepo
     """The CPU time of a solve; infinite if it fails, or takes longer than `limit`."""
     has_field = any(isinstance(term, sfp.terms.Potential) for term in case.problem.terms)
     options = case.options | {"tol": goal.tol, "method": "dedalus" if has_field else "harmonic"}
+
+    def plan_unless_hopeless(outlook: Outlook, needs: Needs) -> Plan:
+        plan = plan_transient(outlook, needs)
+        if goal.integrator and plan.cost > HOPELESS * limit * 1e6:
+            raise TimeoutError  # one factorisation might take minutes, and cannot be stopped
+        return plan
+
     began = time.process_time()
     try:
-        with patch.object(Options, "goal", goal), time_limit(limit), warnings.catch_warnings():
+        with (
+            patch.object(transient, "plan_transient", plan_unless_hopeless),
+            patch.object(Options, "goal", goal),
+            time_limit(limit),
+            warnings.catch_warnings(),
+        ):
             warnings.simplefilter("ignore", sfp.Notice)
             (report,) = sfp.evolve(case.problem, case.times, **options).solver_reports
     except (TimeoutError, sfp.ConvergenceError):
@@ -64,7 +79,7 @@ def forced(case: Case, tol: float, planned: float) -> dict[tuple[str, str], floa
     found = {}
     for frame, integrator in WAYS:
         goal = Goal(tol, None, frame != "lab", frame == "lab", integrator)
-        spent, report = seconds(case, goal, min(2 * planned, LONGEST))
+        spent, report = seconds(case, goal, min(2 * min([planned, *found.values()]), LONGEST))
         if report and report.frame == frame and integrator in report.integrators:
             found[frame, integrator] = spent
     return found
@@ -83,7 +98,7 @@ def main(count: int = 100, first: int = 0) -> int:
         best, *others = sorted(found, key=found.get) or [None]
         ratios.append(max(1.0, planned / found[best]) if best else 1.0)
         if best:
-            runner_up = found[others[0]] if others else min(2 * planned, LONGEST)
+            runner_up = found[others[0]] if others else min(2 * found[best], LONGEST)
             gains[best].append(runner_up / found[best])
         if ratios[-1] > 2 or report is None:
             print(f"seed {seed}: {planned:.2g} s by {report}; {best} takes {found.get(best)}")

@@ -287,9 +287,9 @@ KINDS: list[Callable[[Generator], Case]] = [
 ]
 
 
-def drawn(seed: int) -> tuple[str, Case, float]:
+def drawn(seed: int, kind: Callable[[Generator], Case]) -> tuple[str, Case, float]:
     """The kind of a problem, the problem and its `tol`. A fifth of the rest goes to Dedalus."""
-    rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
+    rng = np.random.default_rng(seed)
     case, tol = kind(rng), 10 ** rng.uniform(-10, -4)
     options = {"method": "dedalus" if rng.random() < 0.2 else "harmonic"} | case.options
     return kind.__name__.replace("_", " "), case._replace(options=options), tol

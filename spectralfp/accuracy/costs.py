@@ -145,4 +145,4 @@ def _frame_diffusivities(dynamics: Dynamics, widening: float) -> Array:
     stretching = np.sqrt(np.sum(drift * drift.mT, axis=(-2, -1)).clip(0))
     shearing = np.cbrt(widening * diffusion * dynamics.drift_bounds**2)
     balance = (_FRAME_STRETCHING * stretching + _FRAME_SHEARING * shearing) / widening
-    return np.where(diffusion > 0, _FRAME_NOISE * diffusion + balance, 0.0)
+    return np.where(diffusion > 0, np.maximum(diffusion, _FRAME_NOISE * diffusion + balance), 0.0)

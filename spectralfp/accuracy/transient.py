@@ -34,7 +34,7 @@ from spectralfp.frames.expansion import Expansion
 from spectralfp.frames.harmonics import lab_lmax, reframed
 from spectralfp.frames.moments import Moments
 from spectralfp.frames.quadrature import FULL_DIGITS
-from spectralfp.stepping.controller import Counts, report_time
+from spectralfp.stepping.controller import Counts, StepLimits, report_time
 from spectralfp.stepping.stepper import Stepper, step_rounding
 
 # Safety factors.
@@ -42,6 +42,7 @@ _STEP_SHARE, _IMEX_STEP_SHARE = 0.01, 0.03  # of `tol`, that one step may err by
 _STEPS_WORTH = 10  # how many steps' allowance their errors, each far below it, add up to
 _SHORT_STRAIN = 10  # a longer span takes many steps, which the two runs then choose differently
 _COMPANION_SLACK = 4  # the coarser run also steps less exactly, so that errors of time show
+_FINE_TIE_CHANGE = 2.0  # for the same reason, the finer run is more careful near a tie
 _ROUNDING_SAFETY = 5  # on the rounding of the spans, which adds up as a random walk
 _QUADRATURE_DIGITS = 3  # beyond those of `tol`
 _START_SHARE = 1 / 8  # of `tol`, that expanding the start may lose
@@ -242,13 +243,15 @@ class Transient:
             stops = stops[1:]
         fine_tol, stepping_error = self._step_errors(pair, control.step_tol)
 
-        def states(lmax: int, state: Expansion, tol: float) -> Iterator[Expansion]:
+        def states(lmax: int, state: Expansion, limits: StepLimits) -> Iterator[Expansion]:
             modes = Modes(dynamics.basis, lmax, control.outlook.mirrors)
-            stepper = Stepper(self._engine, dynamics, modes, tol, self._tally.counts)
+            stepper = Stepper(self._engine, dynamics, modes, limits, self._tally.counts)
             return stepper.advance(legs, state, point.time, stops)
 
-        fines = states(pair.fine, point.fine, fine_tol)
-        coarses = states(pair.coarse, point.coarse, _COMPANION_SLACK * fine_tol)
+        # A drift that reads the state can amplify any error, so then the runs must share no step.
+        may_amplify = dynamics.has_nonlinear_drift or dynamics.has_slow_kinetics
+        fines = states(pair.fine, point.fine, StepLimits(fine_tol, _FINE_TIE_CHANGE, may_amplify))
+        coarses = states(pair.coarse, point.coarse, StepLimits(_COMPANION_SLACK * fine_tol))
         for time, fine, coarse in zip(stops, fines, coarses, strict=True):
             report_time(dynamics, time, f" at lmax {pair.fixed or pair.fine}")
             gap, moments = self._norm.compare(coarse, fine)
@@ -271,7 +274,7 @@ class Transient:
                 f"too much for tol {self._goal.tol:g}; loosen tol"
             )
         # The errors of short spans add up unseen, but most are far below what they are allowed.
-        fine_tol = share * step_tol / np.sqrt(max(1, np.count_nonzero(strains < _SHORT_STRAIN)))
+        fine_tol = share * step_tol / np.sqrt(max(1, int(np.sum(strains < _SHORT_STRAIN))))
         if pair.fixed:  # then it is the coarser run that is returned
             fine_tol /= _COMPANION_SLACK
         return fine_tol, _STEPS_WORTH * share * step_tol + rounding

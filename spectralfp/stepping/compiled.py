@@ -15,7 +15,7 @@ from spectralfp.errors import ConvergenceError, InputError
 from spectralfp.frames.expansion import Expansion, with_mirrors
 from spectralfp.frames.quadrature import FULL_DIGITS
 from spectralfp.frames.widening import moving_tail_noise
-from spectralfp.stepping.controller import MOST_GROWTH, Counts, report_time
+from spectralfp.stepping.controller import MOST_GROWTH, Counts, StepLimits, report_time
 from spectralfp.stepping.explicit import dop853
 from spectralfp.stepping.kernel import loop
 from spectralfp.stepping.kernel.feedback import Feedback
@@ -43,7 +43,7 @@ class CompiledRun:
         modes: Modes,
         state: Expansion,
         widening: float,
-        tol: float,
+        limits: StepLimits,
         counts: Counts,
     ) -> None:
         self._dynamics, self._modes, self._counts = dynamics, modes, counts
@@ -51,11 +51,14 @@ class CompiledRun:
         self._work = _work_for(dynamics, modes, state, float(widening))
         self._feedback, self._other_terms = None, None
         if dynamics.is_nonlinear:
-            self._feedback, others = _feedback_for(dynamics, modes, tol, self._work.is_moving)
+            self._feedback, others = _feedback_for(
+                dynamics, modes, limits.tol, self._work.is_moving
+            )
             self._other_terms = _OtherTerms(others, dynamics, self._feedback, self._work.motion)
         self._clock = clock = np.zeros(1, loop.CLOCK)[0]
-        clock["tol"], clock["wanted"], clock["most_growth"] = tol, np.inf, MOST_GROWTH
-        clock["condition"] = 1.0
+        clock["tol"], clock["tie_change"], clock["splits"] = limits
+        clock["wanted"], clock["most_growth"] = np.inf, MOST_GROWTH
+        clock["condition"], clock["has_landed"] = 1.0, True
 
     def advance(self, start: float, times: Array) -> Iterator[Expansion]:
         """The state at each of `times`, which lie after `start`."""
@@ -176,6 +179,7 @@ def _feedback_for(
         maier_saupe=strength,
         slowing=dynamics.species.slowing,
         has_other_terms=bool(others),
+        tie_distances=np.tile([np.inf, 0.0], (dim - 1, 1)),
         a2=np.zeros((dim, dim)),
         a4=np.zeros(dim**4),
     )

@@ -23,10 +23,11 @@ MOST_GROWTH, LEAST_GROWTH = 5.0, 0.2
 _FIRST_RECOVERY, _RECOVERY = 0.01, 1.3
 
 
-def step_towards(remaining: float, longest: float) -> tuple[float, bool]:
+def step_towards(remaining: float, longest: float, must_split: bool = False) -> tuple[float, bool]:
     """The first of the fewest equal steps that cover `remaining`, and whether it is the only."""
     count = np.ceil(remaining / longest * (1 - 1e-12))
-    return remaining / max(count, 1.0), count <= 1
+    count = max(count, 2.0 if must_split else 1.0)
+    return remaining / count, count == 1
 
 
 def next_step(
@@ -45,6 +46,20 @@ def next_step(
     if growth >= 1:  # a step that was cut short says little about the next
         return max(step * growth, wanted), recovered
     return step * growth, recovered
+
+
+class StepLimits(NamedTuple):
+    """What limits the steps of one run.
+
+    Attributes:
+        tol: What one may err by.
+        tie_change: By what factor one may change a gap of a2; see `stepping.ties`.
+        splits: Whether to take at least two from each knot or output to the next.
+    """
+
+    tol: float
+    tie_change: float = 2.7
+    splits: bool = False
 
 
 @dataclass
@@ -93,15 +108,24 @@ class Integrator(ABC):
     def attempt(self, span: int, time: float, state: Array, step: float) -> Attempt:
         """A step from `time` that stays within `span`."""
 
+    def take_back(self) -> None:  # noqa: B027
+        """Forget the last step, which is rejected although its error was small enough."""
+
 
 class Controller:
     """Drives one integrator, and carries the length of its steps from span to span."""
 
     def __init__(
-        self, integrator: Integrator, dynamics: Dynamics, first_step: float, counts: Counts
+        self,
+        integrator: Integrator,
+        dynamics: Dynamics,
+        first_step: float,
+        counts: Counts,
+        splits: bool = False,
     ) -> None:
         self._integrator, self._dynamics, self._counts = integrator, dynamics, counts
         self._wanted, self._most_growth = first_step, MOST_GROWTH
+        self._splits = splits
 
     def advance(self, state: Array, start: float, times: Array) -> Iterator[Array]:
         """The state at each of `times`, which lie after `start`."""
@@ -115,7 +139,8 @@ class Controller:
         integrator, longest = self._integrator, self._dynamics.longest_step(span)
         elapsed = 0.0  # steps may be far shorter than the rounding of the time itself
         while elapsed < duration:
-            step, is_last = step_towards(duration - elapsed, min(self._wanted, longest))
+            must_split = self._splits and elapsed == 0
+            step, is_last = step_towards(duration - elapsed, min(self._wanted, longest), must_split)
             if elapsed + step == elapsed or step < np.finfo(float).tiny:
                 raise ConvergenceError(f"the time step collapsed at t = {start + elapsed:g}")
             with np.errstate(all="ignore"):  # a step that overflows is rejected

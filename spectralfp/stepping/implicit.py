@@ -101,6 +101,9 @@ class Implicit(Integrator):
             self._last = _Taken(span, step, stages)
         return Attempt(state + stages[-1], error, self._order)
 
+    def take_back(self) -> None:
+        self._last = None
+
     def _guess(self, span: int, state: Array, step: float) -> Array:
         """The stages by the last step's polynomial, carried on."""
         last, tableau = self._last, self._tableau

@@ -10,13 +10,14 @@ from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.generator import Engine, MatrixEngine
 from spectralfp.engines.modes import Modes
 from spectralfp.frames.expansion import Expansion
-from spectralfp.stepping.controller import Controller, Counts, Integrator
-from spectralfp.stepping.equation import Equation
+from spectralfp.stepping.controller import Controller, Counts, Integrator, StepLimits
+from spectralfp.stepping.equation import Equation, MeanField
 from spectralfp.stepping.explicit import Explicit
 from spectralfp.stepping.exponential import Exponential
 from spectralfp.stepping.imex import Imex
 from spectralfp.stepping.implicit import SETTLED_STAGES, STAGES, Implicit
 from spectralfp.stepping.kernel import MAX_LMAX
+from spectralfp.stepping.ties import ResolvingTies, has_ties
 from spectralfp.stepping.turning import TurningEquation
 
 IntegratorName = Literal["explicit", "exponential", "implicit", "imex"]
@@ -47,13 +48,13 @@ def kernel_covers(dynamics: Dynamics, lmax: int) -> bool:
 
 
 class Stepper:
-    """Takes steps that each err by less than `tol`, and adds them to `counts`."""
+    """Takes steps that keep within `limits`, and adds them to `counts`."""
 
     def __init__(
-        self, engine: Engine, dynamics: Dynamics, modes: Modes, tol: float, counts: Counts
+        self, engine: Engine, dynamics: Dynamics, modes: Modes, limits: StepLimits, counts: Counts
     ) -> None:
         self._engine, self._dynamics, self._modes = engine, dynamics, modes
-        self._tol, self._counts = tol, counts
+        self._limits, self._counts = limits, counts
 
     def advance(
         self, legs: Sequence[Leg], state: Expansion, start: float, times: Array
@@ -75,16 +76,24 @@ class Stepper:
 
     def _on(self, leg: Leg, state: Expansion, start: float, times: Array) -> Iterator[Expansion]:
         engine, dynamics, modes = self._engine, self._dynamics, self._modes
-        tol = max(self._tol, _LEAST_STEP_ERROR * norm(state.coefficients))
+        tol = max(self._limits.tol, _LEAST_STEP_ERROR * norm(state.coefficients))
         if not isinstance(engine, MatrixEngine):
             integrator = Imex(dynamics, modes, max(tol, step_rounding(engine)))
-            controller = self._controller(leg, integrator, start)
+            controller = self._controller(leg, integrator, MeanField(dynamics, modes), start)
             for reached in controller.advance(modes.select(state.coefficients), start, times):
                 yield state.holding(modes.expand(reached))
         elif leg.integrator == "explicit" and kernel_covers(dynamics, modes.lmax):
             from spectralfp.stepping.compiled import CompiledRun  # numba takes a while to load
 
-            run = CompiledRun(engine, dynamics, modes, state, leg.widening, tol, self._counts)
+            run = CompiledRun(
+                engine,
+                dynamics,
+                modes,
+                state,
+                leg.widening,
+                self._limits._replace(tol=tol),
+                self._counts,
+            )
             yield from run.advance(start, times)
         else:
             yield from self._on_matrices(engine, leg, state, start, times, tol)
@@ -104,7 +113,8 @@ class Stepper:
                 equation = TurningEquation(engine, self._dynamics, self._modes, state)
             else:
                 equation = Equation(engine, self._dynamics, self._modes, state.frame)
-            controller = self._controller(leg, self._integrator(leg, equation, tol), start)
+            integrator = self._integrator(leg, equation, tol)
+            controller = self._controller(leg, integrator, equation.mean_field, start)
             for reached in controller.advance(equation.state_of(state), start, times):
                 state, start, times = equation.expansion(reached), times[0], times[1:]
                 yield state
@@ -118,8 +128,12 @@ class Stepper:
             return Exponential(equation, tol, self._counts)
         return Implicit(equation, tol, self._counts, SETTLED_STAGES if leg.is_settled else STAGES)
 
-    def _controller(self, leg: Leg, integrator: Integrator, start: float) -> Controller:
+    def _controller(
+        self, leg: Leg, integrator: Integrator, mean_field: MeanField, start: float
+    ) -> Controller:
         dynamics, span = self._dynamics, self._dynamics.index_at(start)
         pace = dynamics.drift_bounds[span] + 6 * dynamics.diffusion_bounds[span]
         first_step = _FIRST_STEP[leg.integrator] / pace if pace else np.inf
-        return Controller(integrator, dynamics, first_step, self._counts)
+        if has_ties(dynamics):
+            integrator = ResolvingTies(integrator, dynamics, mean_field, self._limits.tie_change)
+        return Controller(integrator, dynamics, first_step, self._counts, self._limits.splits)

@@ -17,7 +17,14 @@ from spectralfp.engines.modes import Modes
 from spectralfp.frames.expansion import Expansion
 from spectralfp.model.species import species_of
 from spectralfp.stepping.compiled import CompiledRun
-from spectralfp.stepping.controller import Attempt, Controller, Counts, Integrator, step_towards
+from spectralfp.stepping.controller import (
+    Attempt,
+    Controller,
+    Counts,
+    Integrator,
+    StepLimits,
+    step_towards,
+)
 from spectralfp.stepping.equation import Equation
 from spectralfp.stepping.explicit import Explicit
 from spectralfp.stepping.exponential import Exponential
@@ -54,7 +61,9 @@ def explicit(dynamics, step):
 
 def compiled(dynamics, step):
     counts = Counts()
-    run = CompiledRun(ENGINE, dynamics, MODES, Expansion(CIRCLE, START), 0.0, 1e3, counts)
+    run = CompiledRun(
+        ENGINE, dynamics, MODES, Expansion(CIRCLE, START), 0.0, StepLimits(1e3), counts
+    )
     (state,) = run.advance(0.0, np.array([step]))
     assert (counts.steps, counts.rejected_steps) == (1, 0)
     return state.coefficients

@@ -18,7 +18,7 @@ from spectralfp.frames.expansion import Expansion, with_mirrors
 from spectralfp.frames.widening import moving_tail_noise, noise_across
 from spectralfp.model.species import species_of
 from spectralfp.stepping.compiled import CompiledRun
-from spectralfp.stepping.controller import Counts
+from spectralfp.stepping.controller import Counts, StepLimits
 from spectralfp.stepping.kernel import averages
 from spectralfp.terms import IARD, MaierSaupe, PhelpsTucker, PrincipalARD, SlowKinetics, Term
 
@@ -54,7 +54,7 @@ def random_frame(rng, dim, mirrors, decades):
 
 def first_slope(engine, dynamics, modes, state):
     """The kernel's rate of the coefficients and of F, and the F that it stepped from."""
-    run = CompiledRun(engine, dynamics, modes, state, WIDENING, 1e-12, Counts())
+    run = CompiledRun(engine, dynamics, modes, state, WIDENING, StepLimits(1e-12), Counts())
     dim, work = modes.basis.dim, run._work
     frame = work.y[len(modes) :].reshape(dim, dim).copy()
     list(run.advance(0.0, np.array([1e-30])))

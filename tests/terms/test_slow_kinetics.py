@@ -158,6 +158,29 @@ def test_tol_holds_where_eigenvalues_cross_and_nearly_meet(tol):
         close(history.a4, exact.a4, history.error_estimate)
 
 
+@pytest.mark.parametrize(
+    ("frame", "integrator"), [("lab", "explicit"), ("lab", "implicit"), ("moving", "explicit")]
+)
+def test_no_step_passes_over_the_moment_at_which_a_tie_parts(frame, integrator):
+    """A Watson has two equal eigenvalues, and the shear parts them within 1e-5."""
+    posed = slow(problem(flows.shear(2), 0.956, 0.0, interaction=0.052), 0.092)
+    start = sfp.Watson(axis=[0.805, -0.171, -0.568], concentration=-1.143)
+    # Outputs as dense as these leave the steps no choice.
+    exact = evolve(posed, np.geomspace(1e-8, 0.01, 60), initial=start, lmax=16, tol=1e-10)
+    close(forced(posed, [0.01], frame, integrator, initial=start).a2[0], exact.a2[-1], 1e-8)
+
+
+@pytest.mark.parametrize("tol", [1e-5, 1e-6, 1e-7])
+def test_an_error_that_a_reversal_near_a_tie_amplifies_is_seen(tol):
+    """The gap closes again with the axes unstable, which multiplies any error by about 1e5."""
+    flow = flows.table([0, 0.007, 0.015, 0.05, 0.5], shear_rates=[1.9, 0.15, 1.7, -0.6, -0.3])
+    posed = slow(problem(flow, 0.956, 0.0, interaction=0.052), 0.092)
+    start = sfp.Watson(axis=[0.805, -0.171, -0.568], concentration=-1.143)
+    exact = forced(posed, [0.4], "moving", initial=start)
+    history = forced(posed, [0.4], "lab", initial=start, tol=tol)
+    close(history.a2, exact.a2, history.error_estimate + 1e-8)
+
+
 @pytest.mark.parametrize("terms", [[FolgarTucker(0.02)], [PHELPS_TUCKER]])
 def test_the_steady_state_and_its_stress_are_those_without_it(terms):
     posed = sfp.Problem.shear(aspect_ratio=10, terms=terms)

@@ -6,6 +6,8 @@ import numpy as np
 
 from spectralfp.arrays import Array
 from spectralfp.compiling import subroutine
+from spectralfp.stepping import ties
+from spectralfp.stepping.explicit import ORDER
 from spectralfp.stepping.kernel import matrices as m
 from spectralfp.stepping.kernel.averages import fourth_moment
 from spectralfp.stepping.kernel.matrices import Matrix
@@ -14,6 +16,7 @@ from spectralfp.terms import principal_ard, slow_kinetics
 
 _PRINCIPAL_TIE, _LEAST_PRINCIPAL_TIE = principal_ard.TIE, principal_ard.LEAST_TIE
 _SLOW_TIE = slow_kinetics.TIE
+_distance_from_tie, _tie_error = subroutine(ties.distance_from_tie), subroutine(ties.tie_error)
 
 
 class Feedback(NamedTuple):
@@ -30,6 +33,7 @@ class Feedback(NamedTuple):
     maier_saupe: float
     slowing: float  # κ
     has_other_terms: bool  # which Python must answer for
+    tie_distances: Array  # for each gap, the least and the greatest within the step so far
     a2: Array
     a4: Array  # its entries in one row
 
@@ -82,7 +86,14 @@ def add_terms(feedback: Feedback, motion: Array) -> None:
         )
     if len(feedback.principal) or slowing < 1:
         values, vectors = np.linalg.eigh(feedback.a2)
-        axes = m.of(vectors)
+        axes, extremes = m.of(vectors), feedback.tie_distances
+        for k in range(dim - 1):
+            gap, spread = values[k + 1] - values[k], values[-1] - values[0]
+            distance = _distance_from_tie(gap, spread, slowing < 1)
+            extremes[k, 0], extremes[k, 1] = (
+                min(extremes[k, 0], distance),
+                max(extremes[k, 1], distance),
+            )
         if len(feedback.principal):
             tensor = m.mix(1.0, tensor, rate, _principal(feedback.principal, values, axes))
         if slowing < 1:  # as `terms.motion.slowed`
@@ -94,6 +105,25 @@ def add_terms(feedback: Feedback, motion: Array) -> None:
             motion[i * dim + j] = feedback.allowed[i, j] * drift[i][j]
             motion[size + i * dim + j] = feedback.allowed[i, j] * slowing * tensor[i][j]
     motion[2 * size] = slowing * diffusion
+
+
+@subroutine
+def condition_of_axes(feedback: Feedback) -> float:
+    """By how many radians an error in a2 turns its axes, where slow kinetics depends on them."""
+    if feedback.slowing == 1:
+        return 1.0
+    extremes = feedback.tie_distances
+    return 1 / (_SLOW_TIE * min(extremes[0, 0], extremes[-1, 0]))
+
+
+@subroutine
+def take_tie_error(feedback: Feedback, most_change: float) -> float:
+    """What `stepping.ties` holds against the step that has just ended."""
+    change, extremes = 1.0, feedback.tie_distances
+    for k in range(len(extremes)):
+        change = max(change, extremes[k, 1] / extremes[k, 0])
+        extremes[k, 0], extremes[k, 1] = np.inf, 0.0
+    return _tie_error(change, most_change, ORDER)
 
 
 @subroutine

@@ -12,7 +12,13 @@ from spectralfp.compiling import compiled, subroutine
 from spectralfp.stepping import controller, explicit
 from spectralfp.stepping.explicit import ORDER, Tableau
 from spectralfp.stepping.kernel import matrices as m
-from spectralfp.stepping.kernel.feedback import Feedback, add_terms, measure
+from spectralfp.stepping.kernel.feedback import (
+    Feedback,
+    add_terms,
+    condition_of_axes,
+    measure,
+    take_tie_error,
+)
 from spectralfp.stepping.kernel.matrices import Matrix
 from spectralfp.stepping.kernel.rate import frame_rate, lab_rate
 from spectralfp.stepping.kernel.stencil import Stencil
@@ -21,6 +27,7 @@ ARRIVED, PAUSED, ASKING, COLLAPSED = range(4)
 _BLOWN_UP = 1e6  # no coefficient of a density is so large
 _NEGLIGIBLE = 1e-200  # smaller numbers would soon turn subnormal, which is slow
 _FRAME_ROUNDING = 1e-15
+_MODES_OF_A2 = 6  # at most; they come first
 _BACKWARDS = 1e-9  # of the whole diffusion: an eigenvalue that is more negative is not rounding
 
 _step_towards = subroutine(controller.step_towards, may_reorder=False)
@@ -31,7 +38,9 @@ Clock = Any  # a record of the type below, which both Python and the kernel can 
 CLOCK = np.dtype(
     [
         ("stop", float),  # the time to go to
-        ("tol", float),  # of one step
+        ("tol", float),  # these three are the `StepLimits`
+        ("tie_change", float),
+        ("splits", bool),
         ("budget", int),  # how many more steps may be tried before a pause
         ("span", int),  # within the window
         ("elapsed", float),  # since its left edge; steps may be shorter than the time's rounding
@@ -39,10 +48,12 @@ CLOCK = np.dtype(
         ("most_growth", float),
         ("step", float),  # the one under way
         ("end", float),  # `elapsed` after it
+        ("lands", bool),  # whether that is an edge or the stop
+        ("has_landed", bool),  # likewise for the last step that was taken
         ("stage", int),
         ("is_asking", bool),  # whether Python is to add to the motion of that stage
         ("time", float),  # of that stage
-        ("condition", float),  # of the frame
+        ("condition", float),  # of the frame; in the lab, of the axes of a2
         ("steps", int),
         ("rejected_steps", int),
     ],
@@ -104,7 +115,12 @@ def advance(
                     _watch_diffusion(feedback.a2, work, clock)
             if is_finite:
                 _end_stage(stencil, window, work, clock)
-        _end_step(tableau, work, clock, is_finite)
+        least_error = 0.0
+        if feedback is not None:
+            if is_finite and not work.is_moving:  # a frame holds those axes in F
+                clock.condition = condition_of_axes(feedback)
+            least_error = take_tie_error(feedback, clock.tie_change)
+        _end_step(tableau, work, clock, least_error if is_finite else np.inf)
 
 
 @subroutine(may_reorder=False)
@@ -119,7 +135,10 @@ def _begin_step(spans: Array, clock: Clock) -> bool:
         if is_last_span:
             return False
         clock.span, clock.elapsed = clock.span + 1, 0.0
-    clock.step, lands = _step_towards(target - clock.elapsed, min(clock.wanted, longest))
+    can_split = clock.elapsed + (target - clock.elapsed) / 2 > clock.elapsed
+    must_split = clock.splits and clock.has_landed and can_split
+    step, lands = _step_towards(target - clock.elapsed, min(clock.wanted, longest), must_split)
+    clock.step, clock.lands = step, lands
     clock.end = target if lands else clock.elapsed + clock.step
     return True
 
@@ -178,18 +197,19 @@ def _noise_across(frame: Matrix, tensor: Matrix, diffusion: float, dim: int) -> 
 
 
 @subroutine
-def _end_step(tableau: Tableau, work: Work, clock: Clock, is_finite: bool) -> None:
+def _end_step(tableau: Tableau, work: Work, clock: Clock, least_error: float) -> None:
     """Accept the step or reject it, and size the next."""
-    y, trial, error = work.y, work.trial, np.inf
-    if is_finite:
+    y, trial, error = work.y, work.trial, least_error
+    if error < np.inf:
         fifth, third = _size(tableau.fifth, work, clock), _size(tableau.third, work, clock)
-        error = clock.step * _blended_error(fifth, third)
+        estimate = clock.step * _blended_error(fifth, third)
+        error = error if estimate <= error else estimate  # which may be NaN
     if error <= 1:
         _mix(tableau.result, clock.stage, work.slopes, trial)
         for k in range(len(y)):
             value = y[k] + clock.step * trial[k]
             y[k] = value if abs(value) > _NEGLIGIBLE else 0.0
-        clock.elapsed = clock.end
+        clock.elapsed, clock.has_landed = clock.end, clock.lands
         clock.steps += 1
     else:
         clock.rejected_steps += 1
@@ -212,6 +232,9 @@ def _size(shares: Array, work: Work, clock: Clock) -> float:
     # An error in F moves the density by that error times the condition number. Each row is held
     # to its own size, so that a thin one keeps its digits.
     frame_tol = max(clock.tol / clock.condition, _FRAME_ROUNDING)
+    if not work.is_moving and clock.condition > 1:  # the axes of a2 stand in for those of F
+        for k in range(min(modes, _MODES_OF_A2)):
+            squares += (mixed[k] / frame_tol) ** 2
     for first in range(modes, len(y), dim):
         size = 1e-300
         for k in range(first, first + dim):
