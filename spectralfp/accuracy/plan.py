@@ -25,6 +25,7 @@ from spectralfp.terms.motion import Motion
 
 _KERNEL_LOADING = 4e3  # the share of one solve in it, in the microseconds of `costs`
 _LAB_SEARCH = 2  # to seek slow modes in the lab costs as factors of this times the degree do
+_FRAME_RISK = 1.6  # a moving frame starts at a low degree, and most runs outgrow that
 _JUMP = 0.01  # a relative change of the motion that sets off a new transient
 _RESHAPING = 0.05  # a change of its shape that a frame at rest can bear
 _FRAME_SETTLING = 4.0  # relaxation times of a frame, after which it has all but stopped
@@ -115,7 +116,8 @@ def _may_use_frame(engine: Engine, dynamics: Dynamics, goal: Goal) -> bool:
 def plan_transient(outlook: Outlook, needs: Needs) -> Plan:
     """The cheapest plan."""
     pairs = _pairs(outlook.engine, outlook.dynamics, outlook.goal, needs, IN_MOVING_FRAME)
-    return min((plan_with(outlook, pair) for pair in pairs), key=lambda plan: plan.cost)
+    plans = [plan_with(outlook, pair) for pair in pairs]
+    return min(plans, key=lambda plan: plan.cost * (_FRAME_RISK if plan.pair.is_framed else 1))
 
 
 def plan_with(outlook: Outlook, pair: Pair) -> Plan:

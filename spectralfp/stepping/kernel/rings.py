@@ -6,7 +6,6 @@ Here coefficients are sorted as (degree / 2, kind, order // 2), in four kinds: t
 sines of even orders, and those of odd orders. The exchange of y and z maps each kind to one other.
 """
 
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +20,7 @@ from spectralfp.stepping.kernel import matrices as m
 from spectralfp.stepping.kernel.matrices import Matrix, Row
 
 _VECTOR = 4  # rules have whole vectors of nodes
+_TABLE_STEP = 40  # of the degrees for which tables are made
 _MAPPED = 4  # the degree of what is averaged
 _ALIGNED = 1e-12  # the sine of an angle that is only rounding
 _NEGLIGIBLE = 1e-200  # smaller numbers would soon turn subnormal, which is slow
@@ -37,14 +37,19 @@ class Tables(NamedTuple):
     rules: Array  # (rule, nodes or weights, node): Gauss's on (0, 1), of 0, 4, 8, ... nodes
 
 
+_kept: dict[int, Tables] = {}  # the largest so far, which serve any lower degree
+
+
 def tables_for(dim: int, lmax: int) -> Tables:
     """The tables that cover `lmax`. The circle needs none."""
     if dim == 2:
         return Tables(np.zeros(0), np.zeros((0, 0, 2)), np.zeros((0, 2, 0)))
-    return _tables(32 * -(-max(lmax, 1) // 32))
+    tables = _kept.get(dim)
+    if tables is None or len(tables.recurrence) <= lmax:
+        tables = _kept[dim] = _tables(_TABLE_STEP * (lmax // _TABLE_STEP + 1))
+    return tables
 
 
-@lru_cache(maxsize=4)
 def _tables(lmax: int) -> Tables:
     order_grid, degree_grid = np.ogrid[: lmax + 1, : lmax + 7]
     ladder = np.sqrt((degree_grid**2 - order_grid**2).clip(0) / np.abs(4 * degree_grid**2 - 1))
