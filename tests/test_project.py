@@ -120,28 +120,11 @@ def test_the_site_builds_without_a_warning_and_can_search_every_page():
 
 
 # Two quick problems of each kind; then those on which the study has found a fault.
-@pytest.mark.parametrize(
-    "seed",
-    [
-        *(
-            {
-                200: 240,
-                220: 260,
-                201: 221,
-                221: 241,
-                206: 226,
-                226: 246,
-                229: 289,
-                232: 252,
-                219: 239,
-                239: 259,
-            }.get(seed, seed)
-            for seed in range(200, 240)
-        ),
-        75,
-        115,
-    ],
-)
+SLOW_SEEDS = {200, 201, 206, 219, 220, 229, 232}
+STUDIED = [*(set(range(200, 240)) - SLOW_SEEDS), 240, 241, 246, 252, 259, 260, 289, 75, 115]
+
+
+@pytest.mark.parametrize("seed", sorted(STUDIED))
 def test_true_error_is_within_the_estimate(seed, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     study = importlib.import_module("error_bars")

@@ -15,6 +15,7 @@ from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.generator import MatrixEngine
 from spectralfp.errors import ConvergenceError
 from spectralfp.frames.expansion import Expansion
+from spectralfp.frames.harmonics import lab_lmax
 from spectralfp.frames.moments import moments_of
 from spectralfp.stepping.controller import Counts
 
@@ -41,20 +42,23 @@ def stretches(
 
     They end only in an error: once the path has closed into a loop, or is too long to follow.
     """
-    species, axes = dynamics.species, dynamics.species.axes
+    axes = dynamics.species.axes
     flow_drift, diffusion = norm(forecast.unordered_motion(dynamics).drift), dynamics.peak_diffusion
     duration, elapsed = 1 / (diffusion / _FIRST_DIFFUSION + flow_drift / _FIRST_STRAIN), 0.0
     for _ in range(_MAX_STRETCHES):
         progress.report(f"following the mean field to t = {elapsed + duration:.4g}")
         strain = duration * flow_drift
         times = np.linspace(0, duration, _SAMPLES + int(_SAMPLES_PER_STRAIN * strain))
-        run = Transient(engine, Dynamics(species, (0.0, duration)), Start(state), Goal(PATH_TOL))
-        moments = []
-        for solution in run.at(times):
-            moments.append((solution.moments or moments_of(solution.state, axes)).a4.trace())
-        counts.add(run.counts)
-        state, elapsed, a2 = solution.state, elapsed + duration, np.array(moments)
-        yield Stretch(a2, state)
+        timed = Dynamics(dynamics.species, (0.0, duration))
+        try:
+            stretch = _followed(engine, timed, state, times, Goal(PATH_TOL), counts)
+        except ConvergenceError:
+            # Rounding decides how it leaves a saddle. Any way will do, so nothing is refined.
+            lmax = max(forecast.steady_lmax(dynamics, PATH_TOL**2), lab_lmax(state, PATH_TOL))
+            goal = Goal(PATH_TOL, 2 * int(lmax / 2) + 4)
+            stretch = _followed(engine, timed, state, times, goal, counts)
+        yield stretch
+        (a2, state), elapsed = stretch, elapsed + duration
         if period := _period(times, a2.reshape(len(times), -1)):
             raise ConvergenceError(
                 f"there is no steady state to reach: the director {_name(axes @ a2 @ axes.T)} "
@@ -68,6 +72,23 @@ def stretches(
         f"the director is still moving at t = {elapsed:.4g}, and may tumble or wag for ever. "
         "Follow it with evolve"
     )
+
+
+def _followed(
+    engine: MatrixEngine,
+    dynamics: Dynamics,
+    state: Expansion,
+    times: Array,
+    goal: Goal,
+    counts: Counts,
+) -> Stretch:
+    run, a2 = Transient(engine, dynamics, Start(state), goal), []
+    for solution in run.at(times):
+        a2.append(
+            (solution.moments or moments_of(solution.state, dynamics.species.axes)).a4.trace()
+        )
+    counts.add(run.counts)
+    return Stretch(np.array(a2), solution.state)
 
 
 def _name(a2: Array) -> str:

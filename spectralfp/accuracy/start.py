@@ -31,6 +31,15 @@ class Start(NamedTuple):
         stretches = self.state.principal.stretches
         return len(stretches) == 3 and bool(stretches[2] < _SHEET * stretches[1])
 
+    @property
+    def may_be_cut(self) -> bool:
+        """Whether two runs in the lab may each cut it off at their own degree.
+
+        The harmonics of an angular Gaussian fall steadily, so what both miss is less than what the
+        coarser alone misses, and their comparison shows that. Others may hide detail anywhere.
+        """
+        return self.state.frame is not None and self.state.lmax == 0
+
     def in_lab(self, axes: Array, tol: float) -> tuple[Expansion, float]:
         """The state in the lab's axes, and what is lost by that."""
         state, limit = self.state, self.state.basis.max_lmax

@@ -7,7 +7,8 @@ import numpy as np
 from spectralfp import progress
 from spectralfp.accuracy import forecast
 from spectralfp.accuracy.error_norm import ErrorNorm
-from spectralfp.accuracy.plan import Needs, first_to_converge, steady_pairs
+from spectralfp.accuracy.outlook import Needs
+from spectralfp.accuracy.plan import first_to_converge, steady_pairs
 from spectralfp.accuracy.report import Tally
 from spectralfp.accuracy.resolution import Goal, Pair, Solution
 from spectralfp.accuracy.stable_state import StableStateFinder, free_turns

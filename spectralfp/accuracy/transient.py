@@ -5,27 +5,21 @@ were already given were within `tol`, and stand. docs/core.md has the reasons fo
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from spectralfp.accuracy import forecast
 from spectralfp.accuracy.checks import with_checks
 from spectralfp.accuracy.coarsening import Coarsening
+from spectralfp.accuracy.control import Control, Point
 from spectralfp.accuracy.error_norm import ROUNDING, ErrorNorm
-from spectralfp.accuracy.plan import Needs, Outlook, Plan, plan_transient, plan_with
+from spectralfp.accuracy.outlook import first_look
+from spectralfp.accuracy.plan import Plan, plan_transient, plan_with
 from spectralfp.accuracy.report import Tally
-from spectralfp.accuracy.resolution import (
-    IN_LAB,
-    IN_MOVING_FRAME,
-    Goal,
-    Pair,
-    Solution,
-)
+from spectralfp.accuracy.resolution import IN_LAB, IN_MOVING_FRAME, Goal, Pair, Solution
 from spectralfp.accuracy.start import Start
 from spectralfp.arrays import Array
-from spectralfp.bases import Basis
 from spectralfp.engines.dynamics import Dynamics
 from spectralfp.engines.generator import Engine, MatrixEngine
 from spectralfp.engines.modes import Modes
@@ -47,10 +41,6 @@ _ROUNDING_SAFETY = 5  # on the rounding of the spans, which adds up as a random 
 _QUADRATURE_DIGITS = 3  # beyond those of `tol`
 _START_SHARE = 1 / 8  # of `tol`, that expanding the start may lose
 # These affect only the speed.
-# Of `tol`: while the runs are this close, a finer pair may take over from them. The later shares
-# are for when the flow turns out to amplify the error that they bring along.
-_SAFE_SHARES = 0.2, 0.02, 0.002
-_SAFE_SHARE = _SAFE_SHARES[0]
 _INHERITED = 0.1  # an error is taken for an old one if the resolution accounts for less of it
 _TIGHTENING = 5  # of the steps where they seem to be the cause
 _LEAST_GROWTH = {IN_LAB: 1.25, IN_MOVING_FRAME: 1.15}  # of the degree
@@ -59,74 +49,14 @@ _LEAST_ROOM = 0.02  # of `tol`; a start that leaves less is reported, and not ma
 _TIGHTEST_STEPS, _FAR_BELOW_TOL = 20, 1e-4  # past these, only rounding can be the cause
 
 
-class _Point(NamedTuple):
-    """Both runs at one time."""
-
-    time: float
-    fine: Expansion
-    coarse: Expansion
-
-    def saved(self, step_tol: float) -> dict[str, Array]:
-        arrays = {"time": np.asarray(self.time), "step_tol": np.asarray(step_tol)}
-        for name, state in (("fine", self.fine), ("coarse", self.coarse)):
-            arrays[name] = state.coefficients
-            arrays[f"{name}_frame"] = np.zeros(0) if state.frame is None else state.frame
-        return arrays
-
-    @classmethod
-    def restored(cls, basis: Basis, arrays: dict[str, Array]) -> "_Point":
-        def state(name: str) -> Expansion:
-            frame = arrays.get(f"{name}_frame", np.zeros(0))
-            return Expansion(basis, arrays[name], frame if frame.size else None)
-
-        return cls(float(arrays["time"]), state("fine"), state("coarse"))
-
-
 class _Check(NamedTuple):
     """What a comparison of the runs found."""
 
-    point: _Point
+    point: Point
     gap: float  # between them
     state: Expansion  # the one to return
     error: float  # of that
     moments: Moments | None
-
-
-@dataclass
-class _Control:
-    """The state of the error control. Where a point is None, it is the start of the run."""
-
-    outlook: Outlook
-    needs: Needs  # at their greatest so far
-    plan: Plan
-    step_tol: float
-    point: _Point | None = None  # the last that was within `tol`
-    # For each of _SAFE_SHARES, the last point at which the runs were that close.
-    safe: list[_Point | None] = field(default_factory=lambda: [None] * len(_SAFE_SHARES))
-    resumed_at: float = -np.inf  # after the last failure
-    failed_at: float = -np.inf  # the last time that it did
-    latest_failure: float = -np.inf  # and the furthest into the run
-
-    def note_if_safe(self, point: _Point, share: float) -> None:
-        """Keep a point at which the runs were this share of `tol` apart."""
-        for level, limit in enumerate(_SAFE_SHARES):
-            if share < limit:
-                self.safe[level] = point
-
-    @property
-    def is_stuck(self) -> bool:
-        """Whether no safe point has been reached beyond the last failure."""
-        return _time_of(self.safe[0]) <= self.failed_at and self.failed_at > -np.inf
-
-    def go_further_back(self) -> None:
-        """Forget the safe points from that of the last resumption on."""
-        earlier = [point for point in self.safe if _time_of(point) < self.resumed_at]
-        last = max(earlier, key=_time_of, default=None)
-        self.safe = [point if _time_of(point) < self.resumed_at else last for point in self.safe]
-
-
-def _time_of(point: _Point | None) -> float:
-    return -np.inf if point is None else point.time
 
 
 class Transient:
@@ -140,6 +70,7 @@ class Transient:
         self._tol = room if room > _LEAST_ROOM * goal.tol else goal.tol
         digits = min(FULL_DIGITS, int(_QUADRATURE_DIGITS - np.log10(self._tol)))
         self._norm = ErrorNorm(dynamics.species.axes, digits, start.is_rough, is_compiled=True)
+        self._cuts_start = start.may_be_cut and goal.lmax is None
         self._tally, self._coarsening = Tally(), Coarsening(self._norm, self._tol)
 
     @property
@@ -171,65 +102,29 @@ class Transient:
                     control.plan = plan_with(control.outlook, lower)
                     break
 
-    def _need_of_start(self) -> float:
-        """The degree that the start needs in the lab's axes."""
-        state = self._start.state
-        if self._start.is_rough:
-            return 0.0
-        if state.frame is None:
-            return self._norm.needed_lmax(state, _SAFE_SHARE * self._tol)
-        return lab_lmax(state, self._tol)
-
-    def _first_control(self, times: Array, checkpoint: dict[str, Array] | None) -> _Control:
-        dynamics, start, tol = self._dynamics, self._start, self._tol
-        mirrors = frozenset(dynamics.mirrors & start.state.mirrors)
-        flow_need, in_frame = (
-            forecast.transient_lmax(dynamics, tol),
-            forecast.moving_lmax(dynamics, tol),
-        )
-        sharpness = flow_need / max(in_frame, 1)
-        outlook = Outlook(
-            self._engine, dynamics, mirrors, times, self._goal, sharpness, start.is_sheet
-        )
-        in_lab = own_need = self._need_of_start()
-        if self._may_cut_start:
-            wait = times[times > self._begin].min(initial=self._end) - self._begin
-            in_lab = min(in_lab, forecast.smoothed_lmax(dynamics, wait, tol))
-        in_lab = max(in_lab, flow_need) + 1
-        if start.state.frame is not None:
-            own_need = self._norm.needed_lmax(start.state, _SAFE_SHARE * tol)
-        needs = Needs(in_lab, max(own_need + 1, min(in_lab, in_frame)))
+    def _first_control(self, times: Array, checkpoint: dict[str, Array] | None) -> Control:
+        dynamics, goal = self._dynamics, self._goal._replace(tol=self._tol)
+        outlook, needs = first_look(self._engine, dynamics, self._start, times, goal, self._norm)
         if checkpoint is None:
-            return _Control(outlook, needs, plan_transient(outlook, needs), tol)
-        point = _Point.restored(dynamics.basis, checkpoint)
+            return Control(outlook, needs, plan_transient(outlook, needs), goal.tol)
+        point = Point.restored(dynamics.basis, checkpoint)
         spacing = IN_LAB if point.fine.frame is None else IN_MOVING_FRAME
         pair = Pair(self._engine, spacing, point.coarse.lmax, point.fine.lmax, self._goal.lmax)
-        return _Control(
-            outlook, needs, plan_with(outlook, pair), float(checkpoint["step_tol"]), point
-        )
+        step_tol = float(checkpoint["step_tol"])
+        return Control(outlook, needs, plan_with(outlook, pair), step_tol, point)
 
-    @property
-    def _may_cut_start(self) -> bool:
-        """Whether the two runs may each cut the start off at their own degree in the lab.
-
-        The harmonics of an angular Gaussian fall steadily, so what both miss is less than what the
-        coarser alone misses, and the comparison shows that. Other starts may hide detail anywhere.
-        """
-        state = self._start.state
-        return state.frame is not None and state.lmax == 0 and self._goal.lmax is None
-
-    def _origin(self, pair: Pair) -> tuple[_Point, float]:
+    def _origin(self, pair: Pair) -> tuple[Point, float]:
         """The start as `pair` holds it, and what is lost by that to both runs alike."""
         state, lost = self._start.state, 0.0
         if pair.is_framed:
             state = replace(state, frame=state.matrix)
-        elif self._may_cut_start:
+        elif self._cuts_start:
             state = reframed(state, None, pair.fine)
         else:
             state, lost = self._start.in_lab(self._norm.axes, _START_SHARE * self._tol)
-        return _Point(self._begin, state, state), lost
+        return Point(self._begin, state, state), lost
 
-    def _checks(self, control: _Control, times: Array) -> Iterator[_Check]:
+    def _checks(self, control: Control, times: Array) -> Iterator[_Check]:
         """Advance both runs from `control.point`, and compare them at `times` and between."""
         dynamics, (pair, legs, _) = self._dynamics, control.plan
         origin, lost = self._origin(pair)
@@ -237,7 +132,7 @@ class Transient:
         if origin.fine.lmax > pair.fine and (pair.fixed or control.point is None):
             cut_off = self._norm.distance(origin.fine.cut(pair.fine), origin.fine)
         stops = with_checks(dynamics, legs, point.time, times)
-        if stops[0] == self._begin and self._may_cut_start and not pair.is_framed:
+        if stops[0] == self._begin and self._cuts_start and not pair.is_framed:
             first = origin._replace(coarse=origin.coarse.cut(pair.coarse))
             yield _Check(first, np.inf, self._start.state, ROUNDING, None)
             stops = stops[1:]
@@ -257,7 +152,7 @@ class Transient:
             gap, moments = self._norm.compare(coarse, fine)
             state, error = pair.choose(coarse, fine, max(cut_off, gap))
             error += lost + (stepping_error if time > self._begin else 0.0)
-            yield _Check(_Point(time, fine, coarse), gap, state, error, moments)
+            yield _Check(Point(time, fine, coarse), gap, state, error, moments)
 
     def _step_errors(self, pair: Pair, step_tol: float) -> tuple[float, float]:
         """What a step of the finer run may err by, and the error of stepping that both may share.
@@ -279,14 +174,14 @@ class Transient:
             fine_tol /= _COMPANION_SLACK
         return fine_tol, _STEPS_WORTH * share * step_tol + rounding
 
-    def _solution(self, control: _Control, check: _Check) -> Solution:
+    def _solution(self, control: Control, check: _Check) -> Solution:
         report = self._tally.report("moving" if control.plan.pair.is_framed else "lab")
         checkpoint = check.point.saved(control.step_tol)
         return Solution(
             check.state, check.error + self._start.error, check.moments, checkpoint, report
         )
 
-    def _refine(self, control: _Control, check: _Check) -> None:
+    def _refine(self, control: Control, check: _Check) -> None:
         """Go back to a safe point with a finer pair, or to the start in the other frame."""
         time, pair = check.point.time, control.plan.pair
         is_inherited = control.is_stuck and self._is_inherited(check, pair)
@@ -299,7 +194,7 @@ class Transient:
             except ConvergenceError as failure:
                 raise ConvergenceError(f"at t = {time:g} {failure}") from None
             if control.plan.pair.is_framed != pair.is_framed:
-                control.safe = [None] * len(_SAFE_SHARES)
+                control.forget_safe_points()
             elif is_inherited:  # even from the start
                 control.go_further_back()
                 control.step_tol /= _TIGHTENING
@@ -313,8 +208,7 @@ class Transient:
                 Notice,
             )
         self._coarsening.note_failure()
-        control.point, control.resumed_at = control.safe[0], _time_of(control.safe[0])
-        control.failed_at, control.latest_failure = time, max(control.latest_failure, time)
+        control.roll_back(time)
         self._tally.restarts += 1
 
     def _is_inherited(self, check: _Check, pair: Pair) -> bool:
@@ -324,18 +218,18 @@ class Transient:
             return False
         return self._norm.distance(fine.cut(pair.coarse), fine) < _INHERITED * check.error
 
-    def _next_plan(self, control: _Control, check: _Check) -> Plan:
+    def _next_plan(self, control: Control, check: _Check) -> Plan:
         """A finer pair in the same frame, unless the other now looks far cheaper."""
         pair, outlook = control.plan.pair, control.outlook
         try:
             finer = pair.refined(check.error, self._tol, _LEAST_GROWTH[pair.spacing])
         except ConvergenceError as failure:
-            control.needs = _raised(control.needs, pair, 2 * pair.limit)
+            control.needs = control.needs.raised(2 * pair.limit, pair.is_framed)
             try:
                 return plan_transient(outlook, control.needs)
             except ConvergenceError:
                 raise failure from None
-        control.needs = _raised(control.needs, pair, finer.coarse)
+        control.needs = control.needs.raised(finer.coarse, pair.is_framed)
         plan = plan_with(outlook, finer)
 
         def other_frame() -> Plan | None:
@@ -346,12 +240,12 @@ class Transient:
         other = other_frame()
         if other and pair.is_framed and np.isfinite(check.error):
             # The state itself says better than any forecast what the lab would need.
-            in_lab = max(control.needs.in_lab, lab_lmax(check.point.fine, self._tol))
-            control.needs = control.needs._replace(in_lab=in_lab)
+            in_lab = lab_lmax(check.point.fine, self._tol)
+            control.needs = control.needs.raised(in_lab, is_framed=False)
             other = other_frame()
         return other or plan
 
-    def _require_room_above_rounding(self, control: _Control, check: _Check) -> None:
+    def _require_room_above_rounding(self, control: Control, check: _Check) -> None:
         tol, fine = self._tol, check.point.fine
         is_tight = control.step_tol < tol / _TIGHTEST_STEPS
         if is_tight and np.isfinite(check.error) and not self._start.is_rough:
@@ -361,10 +255,3 @@ class Transient:
                     f"the error stays at {check.error:.1e}, above tol {tol:g}, however fine the "
                     "steps and the resolution: the motion amplifies rounding. Loosen tol"
                 )
-
-
-def _raised(needs: Needs, pair: Pair, degree: float) -> Needs:
-    """`needs`, now that the frame of `pair` is known to need `degree`."""
-    if pair.is_framed:
-        return needs._replace(in_frame=max(needs.in_frame, degree))
-    return needs._replace(in_lab=max(needs.in_lab, degree))

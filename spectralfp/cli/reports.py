@@ -143,6 +143,7 @@ def _with_provenance(result: Observables | Spectrum, data: dict[str, Any]) -> di
         **data,
         "problem": layout.problem_description(result.problem)[0],
         "settings": dict(result.settings),
+        "solver_reports": [report._asdict() for report in result.solver_reports],
     }
 
 

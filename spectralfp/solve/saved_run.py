@@ -67,8 +67,7 @@ def run_to_file(
     """
     assert output.path is not None
     path, plan = output.path, run.plan_arrays()
-    problem = identity.facts_of_problem(run.problem)
-    shared = run.outline() | {"problem": problem, identity.OWN_TERMS: plan.get("own_answers")}
+    shared = run.outline() | {identity.OWN_TERMS: plan.get("own_answers")}
     parallel.require_same("evolve with out=", shared)
     with output.claimed("evolve with out="):
         progress = parallel.on_root(lambda: _progress_in(output, run, plan))

@@ -166,7 +166,8 @@ def _feedback_for(
     digits = int(_SPARE_DIGITS - np.log10(tol))
     if len(weights) or dynamics.has_slow_kinetics:
         digits = max(digits, _TIE_DIGITS)
-    lab_weights = modes.basis.moment_weights[1].reshape(dim**4, -1)
+    second, fourth = modes.basis.moment_weights
+    lab_weights = np.vstack([fourth.reshape(dim**4, -1), second.reshape(dim**2, -1)])
     feedback = Feedback(
         lmax=modes.lmax,
         active=modes.active,

@@ -201,7 +201,7 @@ def test_a_sharp_state_relaxes_at_rest_by_the_closed_form():
 def test_anisotropic_diffusion_works_in_a_frame():
     term = sfp.terms.IARD(interaction=3e-4, anisotropy=0.5)
     posed = problem(flows.constant(GENERAL), 0.98, 0.0, terms=[term])
-    framed = evolve(posed, [2], tol=1e-6)
+    framed = forced(posed, [2], "moving", tol=1e-6)
     assert is_framed(framed)
     close(framed.a4, evolve(posed, [2], lmax=70, tol=1e-6).a4, 1e-6)
 
@@ -227,12 +227,12 @@ def test_a_run_in_a_frame_resumes(monkeypatch):
 
 
 def test_the_resolution_falls_again_after_a_sharp_moment():
-    flow = flows.table([0, 8, 8.1, 60], shear_rates=[4, 4, 0.3, 0.3])
+    flow = flows.table([0, 8, 8.1, 60], shear_rates=[8, 8, 0.3, 0.3])
     posed, times = problem(flow, 0.98, 0.01), np.linspace(0, 60, 121)
     history = evolve(posed, times)
     degrees = [contents_of(history).densities.by_species(row)[0].lmax for row in (10, 120)]
     assert degrees[1] < 0.8 * degrees[0]
-    close(history.a4, evolve(posed, times, lmax=90).a4, history.error_estimate)
+    close(history.a4, evolve(posed, times, lmax=110).a4, history.error_estimate)
 
 
 def test_a_step_lands_on_any_output_time():

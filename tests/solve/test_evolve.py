@@ -4,6 +4,7 @@ import reference
 from support import (
     close,
     evolve,
+    forced,
     noiseless_a2,
     problem,
     quadrature,
@@ -81,7 +82,7 @@ def test_sharpest_moment_between_two_isotropic_ends_is_resolved(method):
     """Without noise, reversal undoes the flow; too low a resolution would reverse just as well."""
     there_and_back = sfp.flows.stages([(1, sfp.flows.planar(1)), (1, sfp.flows.planar(-1))])
     posed = problem(there_and_back, 1, 0, dim=2)
-    history = sfp.evolve(posed, [0, 2], method=method)
+    history = forced(posed, [0, 2], "lab", method=method)
     close(history.a2[1], np.eye(2) / 2, 1e-8)
     assert history.lmax > 60
 

@@ -220,6 +220,16 @@ class TestMaierSaupe:
         state = sfp.steady(problem(flows.rest(), 1, diffusion, maier_saupe=strength))
         close(state.nematic_order, nematic_order_at_rest(strength, (0.35, 0.99)), 1e-8)
 
+    def test_unstable_isotropy_stays_exactly_as_it_is(self):
+        """Rounding would grow by exp(18 t), and alike in both runs."""
+        history = evolve(problem(flows.rest(), 1, 1.0, maier_saupe=20), [1, 10])
+        close(history.a2, [np.eye(3) / 3] * 2, 1e-14)
+
+    def test_a_strong_mean_field_leaves_the_saddle_of_a_biaxial_extension(self):
+        state = steady(problem(flows.biaxial(), 1, 1.0, maier_saupe=20), tol=1e-5)
+        assert state.nematic_order > 0.9
+        close(state.director[0], 0, 1e-5)
+
     def test_biaxial_extension_gives_a_boltzmann_state_with_its_director_in_the_plane(self):
         state = sfp.steady(problem(flows.biaxial(), 1, 1.0, maier_saupe=6))
         vectors, weights = quadrature(3)

@@ -24,7 +24,7 @@ class Feedback(NamedTuple):
 
     lmax: int
     active: Array  # the place of each mode of the state among all modes
-    lab_weights: Array  # in the lab, from the first entries of a state to those of a4
+    lab_weights: Array  # in the lab, from the first entries of a state to those of a4, then a2
     tables: Tables  # in a frame
     digits: int  # of the quadrature there
     allowed: Array  # 0 for the entries of a matrix that the mirror planes forbid, else 1
@@ -49,24 +49,26 @@ def measure(feedback: Feedback, is_moving: bool, axes: Array, y: Array) -> None:
             coefficients[active[k]] = y[k]
         frame = m.product(m.of(axes), m.load(y, len(active), dim))
         fourth_moment(feedback.tables, dim, lmax, coefficients, frame, feedback.digits, a4)
+        for i in range(dim):
+            for j in range(dim):
+                a2[i, j] = 0.0
+                for k in range(dim):
+                    a2[i, j] += a4[((i * dim + j) * dim + k) * dim + k]
     else:
         for k in range(len(weights)):
             total = 0.0
             for n in range(weights.shape[1]):
                 total += weights[k, n] * y[n]
-            a4[k] = total
-    mass = 0.0
-    for i in range(dim):
-        for j in range(dim):
-            a2[i, j] = 0.0
-            for k in range(dim):
-                a2[i, j] += feedback.allowed[i, j] * a4[((i * dim + j) * dim + k) * dim + k]
-        mass += a2[i, i]
+            if k < len(a4):
+                a4[k] = total
+            else:
+                a2[(k - len(a4)) // dim, k % dim] = total
+    mass = m.trace(m.of(a2))
     for k in range(len(a4)):
         a4[k] /= mass
     for i in range(dim):
         for j in range(dim):
-            a2[i, j] /= mass
+            a2[i, j] *= feedback.allowed[i, j] / mass
 
 
 @subroutine
@@ -80,10 +82,9 @@ def add_terms(feedback: Feedback, motion: Array) -> None:
     if len(feedback.phelps_tucker) and rate > 0:
         shape = _phelps_tucker(feedback.phelps_tucker, m.scaled(1 / rate, strain), a2, dim)
         tensor = m.mix(1.0, tensor, rate, shape)
-    if feedback.maier_saupe:
-        drift = m.mix(
-            1.0, drift, feedback.maier_saupe * diffusion, m.mix(3.0, a2, -1.0, m.unit(dim))
-        )
+    if feedback.maier_saupe:  # a trace turns nothing; with this one, isotropy stays exactly at rest
+        order = m.mix(1.0, a2, -a2[2][2], m.unit(dim))
+        drift = m.mix(1.0, drift, 3 * feedback.maier_saupe * diffusion, order)
     if len(feedback.principal) or slowing < 1:
         values, vectors = np.linalg.eigh(feedback.a2)
         axes, extremes = m.of(vectors), feedback.tie_distances
