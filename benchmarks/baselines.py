@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 SHEAR = np.array([[0.0, 1, 0], [0, 0, 0], [0, 0, 0]])
+ROWS = np.linspace(0, 20, 200)  # the times of a pathline
 Model = Callable[..., np.ndarray]  # from a2, a4, E, W and beta to the rate of a2
 
 
@@ -65,6 +66,14 @@ def ibof_a2(
     unit, model = np.eye(3), model or partial(folgar_tucker_ode, Ci=interaction)
     solution = solve_ivp(rate, times[[0, -1]], unit.ravel() / 3, method, times, rtol=tol, atol=tol)
     return solution.y.T.reshape(-1, 3, 3)
+
+
+def random_gradients(rng: np.random.Generator) -> np.ndarray:
+    """Three random modes in each entry, without a trace: a strain of about 35 along ROWS."""
+    phases = rng.uniform(0.2, 1.5, (3, 3, 3)) * ROWS[:, None, None, None]
+    waves = rng.normal(0, 0.5, (3, 3, 3)) * np.cos(phases + rng.uniform(0, 2 * np.pi, (3, 3, 3)))
+    gradients = waves.sum(axis=1)
+    return gradients - np.einsum("nii,jk->njk", gradients, np.eye(3) / 3)
 
 
 def between_rows(times: np.ndarray, gradients: np.ndarray) -> Callable[[float], np.ndarray]:

@@ -9,12 +9,12 @@ the compiled kernel, are not timed.
 
 import argparse
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from baselines import SHEAR, Model, between_rows, ibof_a2
+from baselines import ROWS, SHEAR, Model, between_rows, ibof_a2, random_gradients
 from compiled_closure import hybrid_a2
 from fiberoripy import orientation
 from numpy.random import Generator
@@ -23,7 +23,9 @@ import spectralfp as sfp
 from spectralfp import terms
 
 TOLS = 1e-4, 1e-8
-ROWS = np.linspace(0, 20, 200)  # the times of a pathline
+
+# A problem, its output times, and its solution by a closure.
+Posed = tuple[sfp.Problem, np.ndarray, Callable[[], np.ndarray]]
 
 
 class Course(NamedTuple):
@@ -63,14 +65,6 @@ def reversal(rng: Generator) -> Course:
     turn = rng.uniform(30, 70)
     flow = sfp.flows.stages([(turn, sfp.flows.shear(1)), (100 - turn, sfp.flows.shear(-1))])
     return Course(flow, lambda t: SHEAR if t < turn else -SHEAR, np.linspace(0, 100, 101))
-
-
-def random_gradients(rng: Generator) -> np.ndarray:
-    """Three random modes in each entry, without a trace: a strain of about 35 along ROWS."""
-    phases = rng.uniform(0.2, 1.5, (3, 3, 3)) * ROWS[:, None, None, None]
-    waves = rng.normal(0, 0.5, (3, 3, 3)) * np.cos(phases + rng.uniform(0, 2 * np.pi, (3, 3, 3)))
-    gradients = waves.sum(axis=1)
-    return gradients - np.einsum("nii,jk->njk", gradients, np.eye(3) / 3)
 
 
 def pathline(rng: Generator) -> Course:
@@ -189,8 +183,7 @@ def timed(work: Callable[[], np.ndarray]) -> tuple[float, np.ndarray]:
     return min(seconds), result
 
 
-def posed(row: Row, seed: int) -> tuple[sfp.Problem, np.ndarray, Callable[[], np.ndarray]]:
-    """The problem, its output times, and its solution by the closure."""
+def posed(row: Row, seed: int) -> Posed:
     rng = np.random.default_rng(seed)
     course, physics = row.course(rng), row.physics(rng)
     particle = sfp.Spheroid(physics.aspect_ratio)
@@ -209,47 +202,38 @@ def our_a2(problem: sfp.Problem, times: np.ndarray, tol: float) -> np.ndarray:
     return sfp.evolve(problem, times, tol=tol).a2
 
 
+def two_digits(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"
+
+
 def cell(ratios: np.ndarray, target: float | None) -> str:
-    verdict = "" if target is None else f"; {target:.2g}"
+    verdict = "" if target is None else f"; {two_digits(target)}"
     if target is not None and ratios.max() > target:
         verdict += ", NOT met" if np.median(ratios) > target else ", met in the median"
-    return f"{np.median(ratios):.2g}, {ratios.max():.2g}{verdict}"
+    return f"{two_digits(np.median(ratios))}, {two_digits(ratios.max())}{verdict}"
 
 
-def report(name: str, seeds: range) -> None:
-    row, found = WORK[name], []
-    for seed in seeds:
-        problem, times, closure = posed(row, seed)
+def report(name: str, cases: list[Posed], targets: Sequence[float | None]) -> None:
+    found = []
+    for problem, times, closure in cases:
         seconds, closed = timed(closure)
         (loose, rough), (tight, exact) = (timed(partial(our_a2, problem, times, x)) for x in TOLS)
         errors = np.abs(rough - exact).max(), np.abs(closed - exact).max()
         found.append((seconds, loose / seconds, tight / seconds, *errors))
     seconds, loose, tight, our_errors, closure_errors = np.transpose(found)
     print(
-        f"| {name} | {np.median(seconds):.2g} s | {cell(loose, row.targets[0])} | "
-        f"{cell(tight, row.targets[1])} | {our_errors.max():.0e} | {closure_errors.max():.2g} |",
+        f"| {name} | {np.median(seconds):.2g} s | {cell(loose, targets[0])} | "
+        f"{cell(tight, targets[1])} | {our_errors.max():.0e} | {closure_errors.max():.2g} |",
         flush=True,
     )
 
 
-def report_compiled(seeds: range) -> None:
+def beside_compiled(seed: int) -> Posed:
     """Folgar-Tucker along a pathline, with an output at each row."""
-    found, particle = [], sfp.Spheroid(20)
-    hybrid_a2(ROWS, random_gradients(np.random.default_rng(0)), particle.beta, 0.01)
-    for seed in seeds:
-        gradients = random_gradients(np.random.default_rng(seed))
-        flow = sfp.flows.table(ROWS, gradients=gradients)
-        problem = sfp.Problem(flow=flow, particle=particle, interaction=0.01)
-        seconds, closed = timed(partial(hybrid_a2, ROWS, gradients, particle.beta, 0.01))
-        (loose, rough), (tight, exact) = (timed(partial(our_a2, problem, ROWS, x)) for x in TOLS)
-        errors = np.abs(rough - exact).max(), np.abs(closed - exact).max()
-        found.append((seconds, loose / seconds, tight / seconds, *errors))
-    seconds, loose, tight, our_errors, closure_errors = np.transpose(found)
-    print(
-        f"| Pathline, beside the compiled hybrid closure | {np.median(seconds):.2g} s | "
-        f"{cell(loose, None)} | {cell(tight, None)} | {our_errors.max():.0e} | "
-        f"{closure_errors.max():.2g} |"
-    )
+    gradients, particle = random_gradients(np.random.default_rng(seed)), sfp.Spheroid(20)
+    flow = sfp.flows.table(ROWS, gradients=gradients)
+    problem = sfp.Problem(flow=flow, particle=particle, interaction=0.01)
+    return problem, ROWS, partial(hybrid_a2, ROWS, gradients, particle.beta, 0.01)
 
 
 def main() -> None:
@@ -264,11 +248,13 @@ def main() -> None:
         closure(), our_a2(problem, times, 1e-9)
     print("| Work | The closure | At `tol` 1e-4 | At 1e-8 | Our error at 1e-4 | The closure's |")
     print("|---" * 6 + "|")
-    for name in WORK:
+    for name, row in WORK.items():
         if all(word in name for word in options.words):
-            report(name, seeds)
-    if all(word in "compiled" for word in options.words):
-        report_compiled(seeds)
+            report(name, [posed(row, seed) for seed in seeds], row.targets)
+    name = "Pathline, beside the compiled hybrid closure"
+    if all(word in name for word in options.words):
+        beside_compiled(10**6)[2]()
+        report(name, [beside_compiled(seed) for seed in seeds], [None, None])
 
 
 if __name__ == "__main__":

@@ -22,23 +22,18 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from baselines import between_rows, ibof_a2
+from baselines import ROWS, between_rows, ibof_a2, random_gradients
 
 import spectralfp as sfp
 
-TIMES = np.linspace(0, 20, 200)
 INTERACTION, TOL, CHECKED_LINES = 0.01, 1e-4, 10
 FIBRE = sfp.Spheroid(aspect_ratio=20)
 PROBLEM = sfp.Problem(flow=sfp.flows.rest(), particle=FIBRE, interaction=INTERACTION)
 
 
 def gradients_of(line: int) -> np.ndarray:
-    """Three random modes in each entry, without a trace, to the five digits that CFD gives."""
-    rng = np.random.default_rng(line)
-    phases = rng.uniform(0.2, 1.5, (3, 3, 3)) * TIMES[:, None, None, None]
-    waves = rng.normal(0, 0.5, (3, 3, 3)) * np.cos(phases + rng.uniform(0, 2 * np.pi, (3, 3, 3)))
-    gradients = waves.sum(axis=1)
-    return (gradients - np.einsum("nii,jk->njk", gradients, np.eye(3) / 3)).round(4)
+    """To the five digits that CFD gives."""
+    return random_gradients(np.random.default_rng(line)).round(4)
 
 
 def write_lines(path: Path, count: int) -> None:
@@ -47,13 +42,13 @@ def write_lines(path: Path, count: int) -> None:
     with path.open("w") as file:
         print(",".join(titles), file=file)
         for line in range(count):
-            columns = [gradients_of(line).reshape(-1, 9), TIMES, TIMES, np.full(len(TIMES), line)]
+            columns = [gradients_of(line).reshape(-1, 9), ROWS, ROWS, np.full(len(ROWS), line)]
             np.savetxt(file, np.column_stack(columns), "%.9g", ",")
 
 
 def closure_a2(line: int) -> np.ndarray:
-    gradient = between_rows(TIMES, gradients_of(line))
-    return ibof_a2(gradient, TIMES, FIBRE.beta, interaction=INTERACTION)
+    gradient = between_rows(ROWS, gradients_of(line))
+    return ibof_a2(gradient, ROWS, FIBRE.beta, interaction=INTERACTION)
 
 
 def peak_mib() -> float:
@@ -138,8 +133,8 @@ def speed(count: int = 1000) -> None:
 
     errors = []
     for line, found in enumerate(one["a2"]):
-        posed = replace(PROBLEM, flow=sfp.flows.table(TIMES, gradients=gradients_of(line)))
-        exact = sfp.evolve(posed, TIMES, method="harmonic", tol=1e-7).a2
+        posed = replace(PROBLEM, flow=sfp.flows.table(ROWS, gradients=gradients_of(line)))
+        exact = sfp.evolve(posed, ROWS, method="harmonic", tol=1e-7).a2
         errors.append([np.abs(a2 - exact).max() for a2 in (found, closure_a2(line))])
     ours, theirs = np.max(errors, axis=0)
     print(f"error in a2 on the first {len(errors)} lines: {ours:.0e}; IBOF {theirs:.0e}")

@@ -21,7 +21,8 @@ from random_problems import Case, gradients
 
 import spectralfp as sfp
 from spectralfp.accuracy import transient
-from spectralfp.accuracy.plan import Needs, Outlook, Plan, plan_transient
+from spectralfp.accuracy.outlook import Needs, Outlook
+from spectralfp.accuracy.plan import Plan, plan_transient
 from spectralfp.accuracy.resolution import Goal
 from spectralfp.solve.options import Options
 

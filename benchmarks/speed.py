@@ -214,7 +214,7 @@ def row_langevin() -> None:
 
 def row_mpi() -> None:
     report("IMEX steps on two ranks", measure(imex_steps, ranks=2), measure(imex_steps), 1.7)
-    report("Sweep on two ranks", measure(sweep, ranks=2), measure(sweep), 1.7)
+    report("Sweep on two ranks", measure(sweep, ranks=2), measure(sweep), 1.8)
 
 
 def row_table() -> None:
