@@ -64,7 +64,9 @@ def ibof_a2(
         return (change + 2 * diffusion * (unit - 3 * a2)).ravel()
 
     unit, model = np.eye(3), model or partial(folgar_tucker_ode, Ci=interaction)
-    solution = solve_ivp(rate, times[[0, -1]], unit.ravel() / 3, method, times, rtol=tol, atol=tol)
+    span, start = times[[0, -1]], unit.ravel() / 3
+    with np.errstate(over="ignore", invalid="ignore"):  # in steps over a jump, which are rejected
+        solution = solve_ivp(rate, span, start, method, times, rtol=tol, atol=tol)
     return solution.y.T.reshape(-1, 3, 3)
 
 

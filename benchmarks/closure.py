@@ -1,6 +1,6 @@
 """Transients beside fiberoripy's IBOF closure with the same model, on numbers drawn from seeds.
 
-    python benchmarks/closure.py [--seeds 5] [--first 0] [WORD ...]      # about 6 minutes
+    python benchmarks/closure.py [--seeds 5] [--first 0] [WORD ...]      # about 10 minutes
 
 Only the rows whose names hold all the words are run. Each cell is our CPU time over the closure's:
 the median and the worst over the seeds. It needs the extra `benchmark`. Imports, and the loading of
@@ -17,12 +17,15 @@ import numpy as np
 from baselines import ROWS, SHEAR, Model, between_rows, ibof_a2, random_gradients
 from compiled_closure import hybrid_a2
 from fiberoripy import orientation
+from harness import time_limit
 from numpy.random import Generator
 
 import spectralfp as sfp
 from spectralfp import terms
 
 TOLS = 1e-4, 1e-8
+PATIENCE = 25  # times the closure's time, which is beyond every target; then a solve is stopped
+LEAST_PATIENCE = 5.0  # seconds, since the compiled closure takes next to none
 
 # A problem, its output times, and its solution by a closure.
 Posed = tuple[sfp.Problem, np.ndarray, Callable[[], np.ndarray]]
@@ -202,8 +205,19 @@ def our_a2(problem: sfp.Problem, times: np.ndarray, tol: float) -> np.ndarray:
     return sfp.evolve(problem, times, tol=tol).a2
 
 
+def our_run(
+    problem: sfp.Problem, times: np.ndarray, tol: float, limit: float
+) -> tuple[float, np.ndarray]:
+    """The time and a2; or infinity and NaN, if it is stopped at `limit`."""
+    try:
+        with time_limit(limit):
+            return timed(partial(our_a2, problem, times, tol))
+    except TimeoutError:
+        return np.inf, np.array(np.nan)
+
+
 def two_digits(value: float) -> str:
-    return f"{float(f'{value:.2g}'):g}"
+    return "stopped" if np.isinf(value) else f"{float(f'{value:.2g}'):g}"
 
 
 def cell(ratios: np.ndarray, target: float | None) -> str:
@@ -217,13 +231,15 @@ def report(name: str, cases: list[Posed], targets: Sequence[float | None]) -> No
     found = []
     for problem, times, closure in cases:
         seconds, closed = timed(closure)
-        (loose, rough), (tight, exact) = (timed(partial(our_a2, problem, times, x)) for x in TOLS)
+        limit = max(PATIENCE * seconds, LEAST_PATIENCE)
+        (loose, rough), (tight, exact) = (our_run(problem, times, tol, limit) for tol in TOLS)
         errors = np.abs(rough - exact).max(), np.abs(closed - exact).max()
         found.append((seconds, loose / seconds, tight / seconds, *errors))
     seconds, loose, tight, our_errors, closure_errors = np.transpose(found)
     print(
         f"| {name} | {np.median(seconds):.2g} s | {cell(loose, targets[0])} | "
-        f"{cell(tight, targets[1])} | {our_errors.max():.0e} | {closure_errors.max():.2g} |",
+        f"{cell(tight, targets[1])} | {np.nanmax(our_errors):.0e} | "
+        f"{np.nanmax(closure_errors):.2g} |",
         flush=True,
     )
 

@@ -1,6 +1,6 @@
 """How good is the plan? Each frame and integrator is forced in turn, on random transients.
 
-    python benchmarks/plan.py [COUNT [FIRST]]      # 100 from seed 0: about 4 minutes
+    python benchmarks/plan.py [COUNT [FIRST]]      # 100 from seed 0: about 10 minutes
 
 The problems are the ordinary runs and, for every fourth, one that is long or stiff. `tol` lies
 between 1e-4 and 1e-8. It prints the CPU time of the plan's choice over that of the best, for which
